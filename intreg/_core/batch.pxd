@@ -48,7 +48,9 @@ cdef class Answers:
 
 cdef class Queue:
     cdef Py_ssize_t count, chunk, claimed, cancelled
+    cdef bint has_guess  # whether the answer to the system last taken holds a basis to start from
     cdef bint take(self, Py_ssize_t* index) noexcept nogil
+    cdef const Py_ssize_t* flag(self) noexcept nogil
 
 
 # What the `at` methods do, for a kernel whose systems take less time than a call across modules.

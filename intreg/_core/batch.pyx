@@ -234,6 +234,10 @@ cdef class Queue:
             index[0] = counter_add(&self.claimed, self.chunk)
         return index[0] < self.count
 
+    cdef const Py_ssize_t* flag(self) noexcept nogil:
+        """`cancelled`, or in a view of another queue, that one's."""
+        return &self.cancelled
+
     def indices(self):
         """The indices for this thread, for work that is done in Python."""
         cdef Py_ssize_t index = -1

@@ -121,6 +121,28 @@ SIMD fvec greatest(fvec a) {
 #endif
 }
 
+SIMD float fsum(fvec a) { /* of the lanes */
+#if LANES == 8
+    return _mm512_reduce_add_ps(a);
+#elif LANES == 4
+    __m128 half = _mm256_castps256_ps128(a) + _mm256_extractf128_ps(a, 1);
+    half += _mm_movehl_ps(half, half);
+    return half[0] + half[1];
+#else
+    return (a[0] + a[2]) + (a[1] + a[3]);
+#endif
+}
+
+/* `fsum` of four vectors, in less time. */
+SIMD void four_sums(const fvec *v, float *out) {
+#if LANES == 4
+    fvec all = _mm256_hadd_ps(_mm256_hadd_ps(v[0], v[1]), _mm256_hadd_ps(v[2], v[3]));
+    _mm_storeu_ps(out, _mm256_castps256_ps128(all) + _mm256_extractf128_ps(all, 1));
+#else
+    for (int k = 0; k < 4; k++) out[k] = fsum(v[k]);
+#endif
+}
+
 /* In each lane k, that lane of rows[k][j]. Blends are as fast as the best gather instructions. */
 SIMD fvec pick(const fvec **rows, ptrdiff_t j) {
 #if LANES == 4

@@ -21,6 +21,8 @@ cdef extern from "singles.h" nogil:
     void fstore(float* p, fvec v)
     Py_ssize_t whole_vectors(Py_ssize_t count)
     fvec greatest(fvec a)
+    float fsum(fvec a)
+    void four_sums(const fvec* v, float* out)
     fvec fpower_below(fvec a)
     ivec single_numbers()
     fvec fvfma(fvec a, fvec b, fvec c)

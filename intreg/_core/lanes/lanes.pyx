@@ -139,6 +139,9 @@ cdef class Sieve(Queue):
     def __dealloc__(self):
         free(self.memory)
 
+    cdef const Py_ssize_t* flag(self) noexcept nogil:
+        return self.source.flag()
+
     cdef bint take(self, Py_ssize_t* index) noexcept nogil:
         while not self.left:
             if self.is_dry:

@@ -12,6 +12,7 @@ from libc.stdint cimport int8_t, int32_t
 from libc.stdlib cimport calloc
 from libc.string cimport memcpy, memset
 
+from intreg._core.common.columns cimport unit_for
 from intreg._core.common.margins cimport (
     GRADE,
     Evaluation,
@@ -34,7 +35,6 @@ from intreg._core.common.system cimport (
     b_entry,
     weight,
 )
-from intreg._core.simplex.pool cimport unit_for
 from intreg._core.simplex.state cimport LP, carve
 
 

@@ -5,47 +5,13 @@ That saves most pivots, unless the matrix is near to singular within its radii.
 """
 
 from libc.math cimport fabs
-from libc.string cimport memset
 
-from intreg._core.common.real cimport clear, first_lanes, real, rload, rough, rstore
+from intreg._core.common.real cimport clear, real, rough
 from intreg._core.common.simd cimport LANES
-from intreg._core.simplex.basis cimport (
-    has_kink,
-    locate,
-    set_moving,
-    solve_left,
-    solve_right,
-    stage_half,
-)
-from intreg._core.simplex.dense cimport Matrix, invert, swap_rows, whole_panels
-from intreg._core.simplex.state cimport LP, PERTURBATION, inverse_row, multipliers, pair, random
+from intreg._core.simplex.basis cimport has_kink, locate, set_moving, solve_left, solve_right
+from intreg._core.simplex.start cimport invert_basis
+from intreg._core.simplex.state cimport LP, PERTURBATION, multipliers, pair, random
 from intreg._core.simplex.vertex cimport block_basic
-
-
-cdef inline bint invert_basis(LP* lp, Py_ssize_t rank, double least_pivot) noexcept nogil:
-    """Make the first unknowns basic on the halves in `half`, which this reorders.
-
-    It is for double precision only. Return whether their matrix is regular.
-    """
-    cdef Py_ssize_t c, h, k
-    cdef real* y = multipliers(lp, lp.prices)
-    memset(lp.inverse, 0, whole_panels(rank) * lp.depth * sizeof(real))
-    for h in range(rank):
-        lp.rank, c = h, 0
-        stage_half(lp, lp.half[h])
-        while c < rank:
-            rstore(inverse_row(lp, h) + c, first_lanes(-rload(lp.given + c), rank - c))
-            c += LANES
-    lp.rank = rank
-    if not invert(
-        Matrix(<double*>lp.inverse, lp.depth), rank, least_pivot, lp.chosen, lp.panel, lp.cancelled
-    ):
-        return False
-    for h in range(rank):
-        k = lp.chosen[h]
-        lp.half[h], lp.half[k], y[h], y[k] = lp.half[k], lp.half[h], y[k], y[h]
-        swap_rows(Matrix(<double*>lp.block, 2 * lp.width), h, k, 2 * lp.width)
-    return True
 
 
 cdef inline bint start_from_midpoint_solution(LP* lp) noexcept nogil:

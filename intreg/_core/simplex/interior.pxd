@@ -13,6 +13,16 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+from intreg._core.common.dense cimport (
+    PANEL,
+    TILE_ROWS,
+    Factor,
+    Matrix,
+    add_product,
+    invert,
+    row_of,
+    whole_panels,
+)
 from intreg._core.common.margins cimport evaluate
 from intreg._core.common.real cimport EXTENDED
 from intreg._core.common.simd cimport (
@@ -28,19 +38,8 @@ from intreg._core.common.simd cimport (
 )
 from intreg._core.common.system cimport Answer, Ball, System, b_entry, weight
 from intreg._core.simplex.basis cimport has_kink, locate, set_moving, stage_half
-from intreg._core.simplex.dense cimport (
-    PANEL,
-    TILE_ROWS,
-    Factor,
-    Matrix,
-    add_product,
-    invert,
-    row_of,
-    whole_panels,
-)
-from intreg._core.simplex.guess cimport invert_basis
 from intreg._core.simplex.pool cimport OUT_OF_SIGHT, first_ceiling
-from intreg._core.simplex.start cimport perturb_prices
+from intreg._core.simplex.start cimport invert_basis, perturb_prices
 from intreg._core.simplex.state cimport FAR, LP, carve, is_tall
 from intreg._core.simplex.tall cimport admit_tightest, kth_smallest
 from intreg._core.simplex.vertex cimport fill_gaps

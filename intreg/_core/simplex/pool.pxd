@@ -1,27 +1,13 @@
 """Bring a system into the pool: its units, its rows, and the rows of a tall one as they matter."""
 
-from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
+from intreg._core.common.columns cimport measure_columns, unit_for
 from intreg._core.common.margins cimport is_valid, is_valid_reading
 from intreg._core.common.real cimport exactly, narrow, real, rough, rsplat, rstore, rvec, widen
-from intreg._core.common.simd cimport (
-    LANES,
-    lane_max,
-    lane_min,
-    lane_sum,
-    load,
-    load_up_to,
-    splat,
-    store,
-    vabs,
-    vec,
-    vfma,
-    vmax,
-    vmin,
-)
+from intreg._core.common.simd cimport LANES, lane_max, load, load_up_to, splat, vabs, vec, vmax
 from intreg._core.common.system cimport (
     INVALID,
     OPTIMAL,
@@ -38,62 +24,10 @@ from intreg._core.simplex.state cimport FAR, LP, is_tall, pair, pool_row
 
 cdef enum:
     OUT_OF_SIGHT = 1000  # times Tol(0): a radius of b beyond this has a far end
-    ROWS_AT_ONCE = 8     # whose sums stay in registers
-
-
-cdef inline double unit_for(double size) noexcept nogil:
-    """The power of two that brings `size` into [1, 2)."""
-    cdef uint64_t bits
-    size = min(max(size, DBL_MIN), DBL_MAX / 4)
-    memcpy(&bits, &size, 8)
-    bits = 2046 - (bits >> 52) << 52
-    memcpy(&size, &bits, 8)
-    return size
 
 
 cdef inline double clamp(double limit) noexcept nogil:
     return min(max(limit, -FAR), FAR)
-
-
-cdef inline bint measure_columns(LP* lp) noexcept nogil:
-    """Set `unit` and `radius`. Return whether the weighted entries are finite and proper."""
-    cdef const System* s = lp.s
-    cdef double* top = lp.unit
-    cdef double* total = lp.radius
-    cdef const double* first
-    cdef const double* second
-    cdef vec mid, rad, w, size, half = splat(0.5), least = splat(0), finite = splat(0)
-    cdef double overall = 0
-    cdef vec tops, totals
-    cdef Py_ssize_t i, stop, start = 0, j = 0, n = s.n
-    while j < n:
-        store(top + j, splat(0))
-        store(total + j, splat(0))
-        j += LANES
-    while start < s.m:
-        stop, j = min(start + ROWS_AT_ONCE, s.m), 0
-        while j < n:
-            tops, totals = load(top + j), load(total + j)
-            for i in range(start, stop):
-                first, second = s.A.first + i * n + j, s.A.second + i * s.A.stride + j
-                mid, rad = load_up_to(first, n - j), load_up_to(second, n - j)
-                w = splat(weight(s, i))
-                if s.A.endpoints:
-                    mid, rad = vfma(half, mid, half * rad), half * rad - half * mid
-                size = w * (vabs(mid) + rad)
-                tops, totals = vmax(size, tops), vfma(w, rad, totals)
-                least, finite = vmin(rad, least), finite + (size - size)
-            store(top + j, tops)
-            store(total + j, totals)
-            j += LANES
-        start = stop
-    for j in range(n):
-        overall = max(overall, top[j])
-    for j in range(n):  # a zero column can still matter to the constraints
-        top[j] = unit_for(top[j] or overall or 1.0)
-        total[j] = min(total[j] * top[j] / s.m, 2.0)
-    top[n], total[n] = 1, 0
-    return lane_sum(finite) == 0 and lane_min(least) >= 0
 
 
 cdef inline void load_entries(LP* lp, Py_ssize_t slot, Py_ssize_t i) noexcept nogil:
@@ -219,9 +153,9 @@ cdef inline int load_system(LP* lp, const System* s) noexcept nogil:
         return INVALID
     if not known:
         lp.loaded.A.first = NULL
-        if not measure_columns(lp):
+        if not measure_columns(s, lp.unit, lp.radius):
             return OUT_OF_RANGE if is_valid(s) else INVALID
-        lp.loaded = s[0]
+        lp.loaded, lp.unit[s.n], lp.radius[s.n] = s[0], 1, 0
     for j in range(s.n):
         lp.lower[j] = clamp(s.lower[j] / lp.unit[j]) if s.lower else -FAR
         lp.upper[j] = clamp(s.upper[j] / lp.unit[j]) if s.lower else FAR

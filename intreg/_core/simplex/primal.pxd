@@ -2,7 +2,8 @@
 
 from libc.math cimport fabs
 
-from intreg._core.common.real cimport clear, largest, real, rough, total
+from intreg._core.common.real cimport clear, first_lanes, largest, narrow, real, rload, rough, total
+from intreg._core.common.simd cimport LANES, best_tag, splat, tagged, vec, vmax, where_greater
 from intreg._core.common.system cimport ITERATION_LIMIT, OPTIMAL, STALLED
 from intreg._core.simplex.basis cimport (
     exchange,
@@ -45,12 +46,18 @@ cdef inline double price_noise(const LP* lp, real* prices) noexcept nogil:
 cdef inline Py_ssize_t best_move(LP* lp, bint by_chance) noexcept nogil:
     """A move of negative price, or -1. Where chance has a say, the method cannot cycle."""
     cdef double gain, top = 0, noise = price_noise(lp, lp.prices)
-    cdef Py_ssize_t move, best = -1
-    for move in range(first_price(lp, lp.rank), 2 * lp.width + lp.rank):
+    cdef Py_ssize_t move = first_price(lp, lp.rank), stop = 2 * lp.width + lp.rank, best = -1
+    cdef vec gains, tops = splat(0), least = splat(noise)
+    if not by_chance:
+        while move < stop:
+            gains = -narrow(first_lanes(rload(lp.prices + move), stop - move))
+            tops = vmax(tagged(where_greater(gains, least, gains, splat(0)), move), tops)
+            move += LANES
+        return best_tag(tops)
+    for move in range(move, stop):
         gain = -rough(lp.prices[move])
         if gain > max(noise, top):
-            if by_chance:
-                gain *= random(lp) ** 2 + 1e-9
+            gain *= random(lp) ** 2 + 1e-9
             if gain > top:
                 best, top = move, gain
     return best

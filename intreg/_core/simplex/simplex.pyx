@@ -100,7 +100,7 @@ cdef void begin(LP* lp, Answer* answer, const Start* start) noexcept nogil:
         start_cold(lp)
         if EXTENDED:
             return
-        if lp.can_stop and (hold_back_columns(lp) or 4 * s.n >= 5 * s.m):
+        if lp.can_stop and (hold_back_columns(lp) or 4 * s.n >= (2 if s.lower else 5) * s.m):
             price_by_edges(lp)
         elif SMALLEST_GUESS <= s.n == s.m and not (s.lower or s.p):
             if start_from_midpoint_solution(lp):
@@ -148,7 +148,7 @@ cdef bint solve(
     """Answer a system to the rounding of each row. Return whether there was memory for that."""
     cdef Balanced balanced
     cdef Answer* inner = &balanced.answer
-    answer.nit[0], job.swamped = 0, False
+    job.swamped = False
     if not solve_as_given(lp, s, answer, start, job, hand_over):
         return False
     if answer.status[0] not in (OPTIMAL, STALLED) or isnan(answer.value[0]):
@@ -196,7 +196,7 @@ def maximize(
     cdef Job job
     cdef Py_ssize_t index = -1, swamped = 0
     cdef bint has_memory = True
-    job.max_iter, job.cancelled, lp.memory = max_iter, &queue.cancelled, NULL
+    job.max_iter, job.cancelled, lp.memory = max_iter, queue.flag(), NULL
     with nogil:
         while has_memory and queue.take(&index):
             if not lp.memory:  # only now, as a sieve may leave nothing to do
@@ -204,6 +204,10 @@ def maximize(
             system, answer = systems.at(index), answers.at(index)
             start.x, start.signs = <double*>item(x, index), <int8_t*>item(signs, index)
             start.active = <int32_t*>item(active, index)
+            if queue.has_guess:
+                start = Start(answer.x, answer.active, answer.signs)
+            else:
+                answer.nit[0] = 0
             has_memory = has_memory and solve(&lp, &system, &answer, &start, &job, hand_over)
             swamped += has_memory and job.swamped
     free(lp.memory)

@@ -2,15 +2,19 @@
 
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int8_t, int32_t
+from libc.string cimport memcpy, memset
 
 from intreg._core.batch cimport counter_read
-from intreg._core.common.real cimport largest, real, rough
+from intreg._core.common.dense cimport PANEL, Matrix, invert, swap_rows, whole_panels
+from intreg._core.common.real cimport EXTENDED, first_lanes, largest, real, rload, rough, rstore
+from intreg._core.common.simd cimport LANES
 from intreg._core.simplex.basis cimport (
     exchange,
     has_kink,
     locate,
     rates_for_half,
     rest,
+    set_moving,
     stage_half,
     step_for,
     swap_positions,
@@ -21,6 +25,7 @@ from intreg._core.simplex.state cimport (
     LP,
     NOISE,
     PERTURBATION,
+    inverse_row,
     multipliers,
     pair,
     random,
@@ -117,6 +122,46 @@ cdef inline bint build_basis(
     return lp.rank == unknowns
 
 
+cdef inline bint invert_basis(LP* lp, Py_ssize_t rank, double least_pivot) noexcept nogil:
+    """Make the first unknowns basic on the halves in `half`, which this reorders.
+
+    It is for double precision only. Return whether their matrix is regular.
+    """
+    cdef Py_ssize_t c, h, k
+    cdef real* y = multipliers(lp, lp.prices)
+    memset(lp.inverse, 0, whole_panels(rank) * lp.depth * sizeof(real))
+    for h in range(rank):
+        lp.rank, c = h, 0
+        stage_half(lp, lp.half[h])
+        while c < rank:
+            rstore(inverse_row(lp, h) + c, first_lanes(-rload(lp.given + c), rank - c))
+            c += LANES
+    lp.rank = rank
+    if not invert(
+        Matrix(<double*>lp.inverse, lp.depth), rank, least_pivot, lp.chosen, lp.panel, lp.cancelled
+    ):
+        return False
+    for h in range(rank):
+        k = lp.chosen[h]
+        lp.half[h], lp.half[k], y[h], y[k] = lp.half[k], lp.half[h], y[k], y[h]
+        swap_rows(Matrix(<double*>lp.block, 2 * lp.width), h, k, 2 * lp.width)
+    return True
+
+
+cdef inline bint invert_at_once(LP* lp, Py_ssize_t halves, Py_ssize_t unknowns) noexcept nogil:
+    """`build_basis` in a third of the time, if the basis is large, whole and well-conditioned."""
+    cdef Py_ssize_t c
+    if EXTENDED or not 2 * PANEL <= halves == unknowns:
+        return False
+    memcpy(lp.half, lp.chosen, halves * sizeof(Py_ssize_t))
+    if not invert_basis(lp, halves, 1e-7):
+        memcpy(lp.chosen, lp.half, halves * sizeof(Py_ssize_t))
+        return False
+    for c in range(unknowns):
+        set_moving(lp, c, lp.sign[c])
+    return True
+
+
 cdef inline bint rebuild(LP* lp) noexcept nogil:
     """Invert the basis afresh, and return whether that worked."""
     cdef Py_ssize_t h
@@ -171,8 +216,9 @@ cdef inline void start_from_basis(
             nominate(lp, j, signs[j], &unknowns)
     if not capped:
         nominate(lp, n, 1, &unknowns)
-    if not build_basis(lp, halves, unknowns, 4 * NOISE if lp.careful else 1e-7, halves):
-        lp.careful = True
+    if not invert_at_once(lp, halves, unknowns):
+        if not build_basis(lp, halves, unknowns, 4 * NOISE if lp.careful else 1e-7, halves):
+            lp.careful = True
     finish_start(lp)
 
 

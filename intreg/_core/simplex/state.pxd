@@ -33,10 +33,10 @@ from libc.stdlib cimport calloc
 from libc.string cimport memcpy, memset
 
 from intreg._core.batch cimport counter_read
+from intreg._core.common.dense cimport PANEL, whole_panels
 from intreg._core.common.real cimport real, rough
 from intreg._core.common.simd cimport LANES, padded, sketch
 from intreg._core.common.system cimport System
-from intreg._core.simplex.dense cimport PANEL, whole_panels
 
 
 cdef extern from *:

@@ -275,7 +275,7 @@ cdef inline void block_basic(const LP* lp, real* prices, Py_ssize_t position) no
 
 cdef inline void price(LP* lp, real* prices, double reward, const double* cost) noexcept nogil:
     """The prices for the objective reward * t - cost @ |z|. The cost may be NULL."""
-    cdef Py_ssize_t c, up, n = lp.s.n
+    cdef Py_ssize_t c, up, n = lp.s.n, first = lp.rank, stop = lp.columns
     cdef double own
     for c in range(lp.rank):
         own = cost[lp.column[c]] if cost else 0
@@ -284,7 +284,9 @@ cdef inline void price(LP* lp, real* prices, double reward, const double* cost) 
     price_columns(lp, prices, lp.rank, lp.rank)
     for c in range(lp.rank & -LANES, lp.rank):
         block_basic(lp, prices, c)
-    for c in range(lp.rank, lp.columns):
+    if not (cost or lp.s.lower):  # only t has a bound, or a part in the objective
+        first, stop = max(first, lp.position[n]), lp.position[n] + 1
+    for c in range(first, stop):
         up, own = pair(c, 0), cost[lp.column[c]] if cost else 0
         prices[up] = prices[up] + (own * lp.turn[up] - reward * (lp.column[c] == n))
         prices[up + LANES] = (

@@ -1,16 +1,16 @@
 """The dual simplex method on the tableau, by steepest edges.
 
-An edge is measured in the unknowns alone, which takes fewer pivots than with the slacks. The only
-safeguard is to give up: what the search finds is a guess, for vertex.pxd to confirm.
+The pass that updates the rows also finds their norms, at no cost. The only safeguard is to give
+up: what the search finds is a guess, for vertex.pxd to confirm.
 """
 
-from intreg._core.common.guesses cimport CACHE_LINE, LEAST_MULTIPLIER, LEAST_PIVOT
+from intreg._core.batch cimport counter_read
+from intreg._core.common.guesses cimport CACHE_LINE, LEAST_MULTIPLIER, LEAST_PIVOT, NUDGE
 from intreg._core.common.simd cimport prefetch
 from intreg._core.common.singles cimport (
     SINGLES,
     bits_of,
     choose,
-    every,
     fload,
     from_bits,
     fsplat,
@@ -32,24 +32,26 @@ from intreg._core.common.singles cimport (
     whole_vectors,
 )
 from intreg._core.common.system cimport System
-from intreg._core.tableau.table cimport LOWER_HALF, Table, kind_of
+from intreg._core.tableau.mirrors cimport follow_pivot, list_columns, rate_mirrors, reflect
+from intreg._core.tableau.table cimport TOGETHER, Grid, Table, row_at, spare_column
 
 
 cdef extern from *:
     """
     #define TOLERANCE 2e-8f
+    #define LENIENCE 0.25f
     """
     const float TOLERANCE  # a violation below this, over the norm of its row, is rounding
+    const float LENIENCE   # of NUDGE: added to each price, it favours large pivots, which are fewer
 
 cdef enum:
-    PLACES = 2048  # more than there are rows or columns
+    PLACES = 4096      # more than there are rows or columns
     FETCHED_LINES = 4  # of the cache, in each pivot
-    STRIP = 4      # vectors of rows that are updated together
 
 
-cdef inline fvec tagged(fvec scores, Py_ssize_t first) noexcept nogil:
+cdef inline fvec tagged(fvec scores, Py_ssize_t block) noexcept nogil:
     """With their places in the low bits, one maximum finds both the best score and its place."""
-    return from_bits(bits_of(scores) & isplat(-PLACES) | single_numbers() + isplat(first))
+    return from_bits(bits_of(scores) & isplat(-PLACES) | single_numbers() + isplat(block * SINGLES))
 
 
 cdef inline Py_ssize_t best_place(fvec best, float least) noexcept nogil:
@@ -59,103 +61,118 @@ cdef inline Py_ssize_t best_place(fvec best, float least) noexcept nogil:
     return integer_at(&bits, 0) & PLACES - 1 if single_at(&best, 0) > least else -1
 
 
-cdef inline fvec steepness(fvec values, fvec norms, Py_ssize_t block) noexcept nogil:
-    values = fvmin(values, fsplat(0))
-    return tagged(values * values / norms, block * SINGLES)
+cdef inline mask is_at(Py_ssize_t place, Py_ssize_t block) noexcept nogil:
+    return same(single_numbers(), isplat(place - block * SINGLES))
 
 
-cdef inline Py_ssize_t first_row(const Table* t) noexcept nogil:
-    cdef fvec best = fsplat(0)
+cdef inline void take_row(const Grid* grid, Py_ssize_t row, float* rates) noexcept nogil:
+    """Move a row into `rates`, and leave zeros."""
+    cdef float* entries = row_at(grid, row)
+    cdef Py_ssize_t c
+    for c in range(grid.width):
+        rates[c], entries[c * SINGLES] = entries[c * SINGLES], 0
+
+
+cdef inline void solve_row(
+    float* rates, Py_ssize_t length, Py_ssize_t column, float pivot
+) noexcept nogil:
+    """Turn a row into that of the variable which enters in this column."""
+    cdef fvec reciprocal = fsplat(1 / pivot), rate
     cdef Py_ssize_t block
-    for block in range(t.height):
-        best = fvmax(steepness(t.values[block], fsplat(1), block), best)
-    return best_place(best, TOLERANCE * TOLERANCE)
+    for block in range(whole_vectors(length)):
+        rate = choose(is_at(column, block), fsplat(1), -fload(rates + block * SINGLES))
+        fstore(rates + block * SINGLES, reciprocal * rate)
 
 
-cdef inline Py_ssize_t cheapest_column(Table* t, Py_ssize_t row) noexcept nogil:
-    """Read the row into `rates`, and return the column of the least price / rate."""
-    cdef const float* entries = <float*>t.entries + row
-    cdef Py_ssize_t c, block, pitch = t.height * SINGLES
-    cdef fvec rate, best = fsplat(0)
-    for c in range(t.width):
-        t.rates[c] = entries[c * pitch]
-    for block in range(whole_vectors(t.width)):
+cdef inline Py_ssize_t row_length(const Table* t) noexcept nogil:
+    return t.across << t.mirrored
+
+
+cdef inline Py_ssize_t cheapest_column(const Table* t) noexcept nogil:
+    """The column or mirror of the least price / rate."""
+    cdef Py_ssize_t block
+    cdef fvec rate, price, best = fsplat(0)
+    for block in range(whole_vectors(row_length(t))):
         rate = fload(t.rates + block * SINGLES)
-        rate = only(greater(rate, fsplat(LEAST_PIVOT)), rate / fload(t.prices + block * SINGLES))
-        best = fvmax(tagged(rate, block * SINGLES), best)
+        price = fload(t.prices + block * SINGLES) + fsplat(LENIENCE * NUDGE)
+        rate = only(greater(rate, fsplat(LEAST_PIVOT)), rate / price)
+        best = fvmax(tagged(rate, block), best)
     return best_place(best, LEAST_PIVOT * LEAST_PIVOT)
 
 
-cdef inline fvec update_strip(
-    Table* t, Py_ssize_t first, Py_ssize_t count, Py_ssize_t row, Py_ssize_t column, float step
+cdef inline void update_prices(Table* t, Py_ssize_t column) noexcept nogil:
+    cdef fvec price = fsplat(t.prices[column]), updated
+    cdef Py_ssize_t block
+    t.prices[column] = 0
+    for block in range(whole_vectors(row_length(t))):
+        updated = fvfma(price, fload(t.rates + block * SINGLES), fload(t.prices + block * SINGLES))
+        fstore(t.prices + block * SINGLES, fvmax(updated, fsplat(LEAST_MULTIPLIER)))
+
+
+cdef inline fvec add_to_block(
+    fvec* entries, Py_ssize_t pitch, fvec factor, const float* rates
 ) noexcept nogil:
-    """Pivot in `count` vectors of rows, and return their best scores."""
-    cdef fvec factors[STRIP]
-    cdef fvec norms[STRIP]
-    cdef mask others[STRIP]
-    cdef mask counts
-    cdef const int* counted = t.counted
-    cdef Py_ssize_t c, k, height = t.height, width = t.width
+    """entries += outer(factor, rates). Return 1 + the sum of the squares in each row."""
+    cdef fvec norms[TOGETHER]
+    cdef fvec entry
+    cdef Py_ssize_t k, c = 0
+    for k in range(TOGETHER):
+        norms[k] = fsplat(1.0 / TOGETHER)
+    while c < pitch:
+        for k in range(TOGETHER):
+            entry = fvfma(factor, fsplat(rates[c + k]), entries[c + k])
+            entries[c + k], norms[k] = entry, fvfma(entry, entry, norms[k])
+        c += TOGETHER
+    return (norms[0] + norms[1]) + (norms[2] + norms[3])
+
+
+cdef inline Py_ssize_t update_rows(Table* t, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    """Put the entering variable into every row. Return the one violated most steeply, or -1.
+
+    The passes go up and down in turn, so that each begins with what is still in the cache.
+    """
+    cdef Grid grid = t.grid
     cdef const float* rates = t.rates
-    cdef fvec* entries = t.entries + first
-    cdef fvec entry, rate, best = fsplat(0)
-    for k in range(count):
-        others[k] = ~same(single_numbers(), isplat(row - (first + k) * SINGLES))
-        factors[k], norms[k] = choose(others[k], entries[column * height + k], fsplat(1)), fsplat(1)
-        entries[column * height + k] = fsplat(0)
-    for c in range(width):
-        rate, counts = fsplat(rates[c]), every(counted[c])
-        for k in range(count):
-            entry = fvfma(factors[k], rate, only(others[k], entries[k]))
-            entries[k], norms[k] = entry, fvfma(entry, only(counts, entry), norms[k])
-        entries += height
-    for k in range(count):
-        entry = fvfma(factors[k], fsplat(step), only(others[k], t.values[first + k]))
-        t.values[first + k], best = entry, fvmax(steepness(entry, norms[k], first + k), best)
-    return best
-
-
-cdef inline Py_ssize_t exchange(Table* t, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-    """Pivot, and return the row that is then violated most steeply, or -1."""
-    cdef float reciprocal = 1 / t.rates[column], price = t.prices[column]
-    cdef float step = -(<float*>t.values)[row] * reciprocal
-    cdef Py_ssize_t block, first = 0
-    cdef fvec rate, old, best = fsplat(0)
-    cdef mask is_pivot
-    for block in range(whole_vectors(t.width)):
-        is_pivot = same(single_numbers(), isplat(column - block * SINGLES))
-        rate = fsplat(reciprocal) * choose(is_pivot, fsplat(1), -fload(t.rates + block * SINGLES))
-        old = only(~is_pivot, fload(t.prices + block * SINGLES))
-        fstore(t.rates + block * SINGLES, rate)
-        fstore(
-            t.prices + block * SINGLES,
-            fvmax(fvfma(fsplat(price), rate, old), fsplat(LEAST_MULTIPLIER)),
-        )
-    t.basic[row], t.nonbasic[column] = t.nonbasic[column], t.basic[row]
-    t.counted[column] = -(kind_of(t.nonbasic[column]) > LOWER_HALF)
-    while first + STRIP <= t.height:
-        best = fvmax(update_strip(t, first, STRIP, row, column, step), best)
-        first += STRIP
-    if t.height - first == 3:
-        best = fvmax(update_strip(t, first, 3, row, column, step), best)
-    elif t.height - first == 2:
-        best = fvmax(update_strip(t, first, 2, row, column, step), best)
-    elif t.height - first == 1:
-        best = fvmax(update_strip(t, first, 1, row, column, step), best)
+    cdef Py_ssize_t k, block, downward = t.nit & 1
+    cdef fvec* entries
+    cdef fvec factor, norm, value, best = fsplat(0)
+    for k in range(grid.blocks):
+        block = grid.blocks - 1 - k if downward else k
+        entries = grid.entries + block * grid.pitch
+        factor, entries[column] = choose(is_at(row, block), fsplat(1), entries[column]), fsplat(0)
+        norm = add_to_block(entries, grid.pitch, factor, rates)
+        value = fvmin(entries[grid.width - 1], fsplat(0))
+        best = fvmax(tagged(value * value / norm, block), best)
     return best_place(best, TOLERANCE * TOLERANCE)
 
 
-cdef inline bint search(Table* t, const System* s, Py_ssize_t max_iter) noexcept nogil:
+cdef inline bint search(
+    Table* t, const System* s, Py_ssize_t max_iter, const Py_ssize_t* cancelled
+) noexcept nogil:
     """Return whether the tableau came to look optimal. Meanwhile fetch the next matrix."""
-    cdef Py_ssize_t column, row = first_row(t), ahead = 0, entries = s.m * s.n
+    cdef Py_ssize_t column, ahead = 0, entries = s.m * s.n
+    cdef Py_ssize_t row = update_rows(t, -1, spare_column(t))  # this changes nothing
+    if t.mirrored:
+        list_columns(t, s)
     while row >= 0:
         for _ in range(FETCHED_LINES if ahead < entries else 0):
             prefetch(s.A.first, entries + ahead)
             prefetch(s.A.second, entries + ahead)
             ahead += CACHE_LINE
-        column = cheapest_column(t, row)
-        if column < 0 or t.nit >= max_iter:
+        take_row(&t.grid, row, t.rates)
+        if t.mirrored:
+            rate_mirrors(t, s, t.basic[row])
+        column = cheapest_column(t)
+        if column < 0 or t.nit >= max_iter or counter_read(cancelled):
             return False
-        row = exchange(t, row, column)
+        if column >= t.across:
+            column -= t.across
+            reflect(t, s, column)
+        solve_row(t.rates, row_length(t), column, t.rates[column])
+        update_prices(t, column)
+        t.basic[row], t.nonbasic[column] = t.nonbasic[column], t.basic[row]
+        if t.mirrored:
+            follow_pivot(t, s, column, t.basic[row])
+        row = update_rows(t, row, column)
         t.nit += 1
     return True

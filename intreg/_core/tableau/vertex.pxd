@@ -6,11 +6,12 @@ The unknowns that rest need one thing more: no move that their bounds allow may 
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int8_t
 from libc.stdlib cimport malloc
 from libc.string cimport memset
 
+from intreg._core.common.dense cimport TILE_ROWS, Factor, Matrix, add_product, whole_panels
 from intreg._core.common.guesses cimport LARGEST_DEFECT, LARGEST_INVERSE, REFINEMENTS
 from intreg._core.common.margins cimport RowSums, row_cap, row_sums
 from intreg._core.common.simd cimport (
@@ -38,16 +39,22 @@ from intreg._core.tableau.table cimport (
     LOWER_HALF,
     UP,
     Table,
+    aligned,
     index_of,
     kind_of,
     rest,
+    row_at,
+    spare_column,
+    value_at,
 )
 
 
 cdef struct Vertex:
     Py_ssize_t order, pitch  # of M; and in whole vectors, to which every array is padded with zeros
     double* matrix   # a row for each tight half
-    double* inverse  # X transposed, so likewise
+    double* inverse  # X, with a row for each basic unknown
+    double* excess   # M X - I
+    double* strip    # TILE_ROWS rows of scratch
     double* limits   # less what the resting unknowns take of them
     double* y
     double* z        # by basic unknown, with t last
@@ -65,12 +72,15 @@ cdef struct Vertex:
 
 cdef inline void* allocate_vertex(Vertex* v, const System* s) noexcept nogil:
     """Return the memory, which the caller frees."""
-    cdef Py_ssize_t pitch = padded(min(s.n + 1, 2 * s.m)), width = padded(s.n + 1)
-    cdef void* memory = malloc((pitch * (2 * pitch + 6) + 5 * width + LANES) * sizeof(double))
-    v.matrix = <double*>((<size_t>memory // sizeof(vec) + 1) * sizeof(vec))
-    v.inverse, v.limits = v.matrix + pitch * pitch, v.matrix + 2 * pitch * pitch
+    cdef Py_ssize_t pitch = whole_panels(min(s.n + 1, 2 * s.m)), width = padded(s.n + 1)
+    cdef Py_ssize_t size = pitch * (3 * pitch + 6 + TILE_ROWS) + 5 * width
+    cdef void* memory = malloc(size * sizeof(double) + 64)
+    v.matrix = <double*>aligned(memory)
+    v.inverse, v.excess = v.matrix + pitch * pitch, v.matrix + 2 * pitch * pitch
+    v.limits = v.excess + pitch * pitch
     v.y, v.z, v.goal = v.limits + pitch, v.limits + 2 * pitch, v.limits + 3 * pitch
-    v.residual, v.change, v.slopes = v.goal + pitch, v.goal + 2 * pitch, v.goal + 3 * pitch
+    v.residual, v.change, v.strip = v.goal + pitch, v.goal + 2 * pitch, v.goal + 3 * pitch
+    v.slopes = v.strip + TILE_ROWS * pitch
     v.spreads, v.columns = v.slopes + width, <int*>(v.slopes + 2 * width)
     v.rows, v.unknowns = v.columns + 2 * width, v.columns + 3 * width
     return memory
@@ -84,13 +94,13 @@ cdef inline bint read_basis(
     cdef int kind
     for j in range(s.n):
         x[j], signs[j] = rest(s, j), 0
-    for k in range(t.width):
+    for k in range(spare_column(t)):
         j, kind = index_of(t.nonbasic[k]), kind_of(t.nonbasic[k])
         v.columns[halves] = k
         halves += kind <= LOWER_HALF
         if kind >= BELOW_HIGH:
             x[j] = s.upper[j] if kind == BELOW_HIGH else s.lower[j]
-    for k in range(t.height * SINGLES):
+    for k in range(t.grid.blocks * SINGLES):
         j, kind = index_of(t.basic[k]), kind_of(t.basic[k])
         if UP <= kind <= DOWN:
             if j == s.n:
@@ -101,7 +111,7 @@ cdef inline bint read_basis(
                 x[j], signs[j], v.rows[unknowns] = 0, 1 if kind == UP else -1, k
                 v.unknowns[unknowns], unknowns = j, unknowns + 1
     v.rows[unknowns], v.capped = t_row, t_row < 0
-    v.order, v.pitch = halves, padded(halves)
+    v.order, v.pitch = halves, padded((halves + TILE_ROWS - 1) & -TILE_ROWS)
     return halves == unknowns + (not v.capped)
 
 
@@ -133,7 +143,7 @@ cdef inline void spell_basis(
         signs[c] = 1 - 2 * (kind_of(t.basic[v.rows[c]]) == DOWN)
         units[c] = t.units[v.unknowns[c]] if c < last else 1
         v.z[c] = rest(s, v.unknowns[c]) / units[c] if c < last else t.top
-        v.z[c] += signs[c] * t.size * (<float*>t.values)[v.rows[c]]
+        v.z[c] += signs[c] * t.size * value_at(&t.grid, v.rows[c])
         v.goal[c] = c == last
     for j in range(s.n if s.lower else 0):
         shifted |= x[j] != 0
@@ -149,9 +159,10 @@ cdef inline void spell_basis(
             normal[c] = (side * a.mid + signs[c] * a.rad) * (w * units[c])
         if not v.capped:
             normal[last] = 1
-        entries = <float*>(t.entries + v.columns[h] * t.height)
-        for c in range(v.order):
-            v.inverse[h * pitch + c] = -signs[c] * entries[v.rows[c]]
+    for c in range(v.order):
+        entries = row_at(&t.grid, v.rows[c])
+        for h in range(v.order):
+            v.inverse[c * pitch + h] = -signs[c] * entries[v.columns[h] * SINGLES]
 
 
 cdef inline void multiply(
@@ -197,19 +208,56 @@ cdef inline double magnitude(const Vertex* v, const double* x) noexcept nogil:
     return lane_sum(total)
 
 
+cdef inline double column_norm(const Vertex* v, const double* rows) noexcept nogil:
+    """The largest sum of the magnitudes in a column, or NaN."""
+    cdef Py_ssize_t h, c = 0
+    cdef vec even, odd, norm = splat(0), finite = splat(0)
+    while c < v.pitch:
+        even = odd = splat(0)
+        for h in range(0, v.order, 2):
+            even = even + vabs(load(rows + h * v.pitch + c))
+            odd = odd + vabs(load(rows + (h + 1) * v.pitch + c))
+        even = even + odd
+        norm, finite, c = vmax(even, norm), finite + (even - even), c + LANES
+    return lane_max(norm) + lane_sum(finite)
+
+
+cdef inline void add_rows(
+    const Vertex* v, double* out, const double* left, const double* right
+) noexcept nogil:
+    """out[:TILE_ROWS] += left[:TILE_ROWS] @ right"""
+    cdef Matrix factor = Matrix(<double*>right, v.pitch)
+    add_product(Matrix(out, v.pitch), Factor(left, v.pitch, 1), factor, v.order, 0, 0, v.order)
+
+
+cdef inline void measure_defect(Vertex* v) noexcept nogil:
+    """Set `excess` and `defect`."""
+    cdef Py_ssize_t h, tile = TILE_ROWS * v.pitch
+    memset(v.excess, 0, v.pitch * v.pitch * sizeof(double))
+    for h in range(v.order):
+        v.excess[h * v.pitch + h] = -1
+    for h in range(v.pitch // TILE_ROWS):
+        add_rows(v, v.excess + h * tile, v.matrix + h * tile, v.inverse)
+    v.defect = column_norm(v, v.excess)
+
+
+cdef inline void polish(Vertex* v) noexcept nogil:
+    """X += X E, which squares E (Schulz)."""
+    cdef Py_ssize_t h, k, tile = TILE_ROWS * v.pitch
+    for h in range(v.pitch // TILE_ROWS):
+        for k in range(tile):
+            v.strip[k] = -v.inverse[h * tile + k]
+        add_rows(v, v.inverse + h * tile, v.strip, v.excess)
+
+
 cdef inline bint measure_inverse(Vertex* v) noexcept nogil:
     """Set `defect` and `reach`, and return whether they are small enough."""
-    cdef Py_ssize_t h
-    cdef double defect, reach
-    v.defect = v.reach = 0
-    for h in range(v.order):
-        multiply(v, v.matrix, v.inverse + h * v.pitch, v.residual)
-        defect, reach = magnitude(v, v.residual), magnitude(v, v.inverse + h * v.pitch)
-        defect += fabs(v.residual[h] - 1) - fabs(v.residual[h])
-        if not (defect < LARGEST_DEFECT and reach < LARGEST_INVERSE):
-            return False
-        v.defect, v.reach = max(defect, v.defect), max(reach, v.reach)
-    return True
+    measure_defect(v)
+    if LARGEST_DEFECT <= v.defect < v.order:  # a long search has worn X
+        polish(v)
+        measure_defect(v)
+    v.reach = column_norm(v, v.inverse)
+    return v.defect < LARGEST_DEFECT and v.reach < LARGEST_INVERSE
 
 
 cdef inline double refine(Vertex* v, bint left) noexcept nogil:
@@ -233,9 +281,9 @@ cdef inline double refine(Vertex* v, bint left) noexcept nogil:
         if step == REFINEMENTS or not busy:
             break
         if left:
-            multiply(v, v.inverse, v.residual, v.change)
-        else:
             combine(v, v.inverse, v.residual, v.change)
+        else:
+            multiply(v, v.inverse, v.residual, v.change)
         axpy(1, v.change, unknowns, v.pitch)
         busy = v.defect * lane_max(residuals) > 0.5 * DBL_EPSILON * lane_max(sizes)
     return lane_max(residuals)
@@ -269,7 +317,7 @@ cdef inline bint is_optimal(
     cdef double up, down
     cdef bint sure = True
     for h in range(v.pitch):
-        v.y[h] = v.inverse[h * v.pitch + v.order - 1]
+        v.y[h] = v.inverse[(v.order - 1) * v.pitch + h]
     cdef double error = refine(v, True), noise = (v.order + 8) * DBL_EPSILON * magnitude(v, v.y)
     error = 2 * v.reach * (error + noise)
     for h in range(v.order):

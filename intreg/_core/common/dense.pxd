@@ -1,4 +1,4 @@
-"""Products and inverses of whole matrices, for the first basis. Rows are whole vectors long."""
+"""Products and inverses of whole matrices, whose rows are whole vectors long."""
 
 from libc.math cimport fabs
 from libc.string cimport memcpy, memset
