@@ -50,8 +50,10 @@ def contiguous(array: Floats, name: str, item: Shape) -> Floats:
 def pack(parts: Parts, name: str, item: Shape) -> Parts:
     """Lay intervals out for the kernels. Radii that all rows share keep one row."""
     first, second, endpoints = parts
-    if second.ndim == 0:
-        second = np.full((1, *item[1:]), second)
+    if second.shape == item and first.flags.c_contiguous and second.flags.c_contiguous:
+        return parts
+    if not (endpoints or any(second.strides)) and second.size:  # one number
+        second = np.array(second.item(0), ndmin=len(item)).repeat(math.prod(item[1:]), -1)
     elif not endpoints and second.strides[-len(item)] == 0 and second.size:
         second = contiguous(second, name, (1, *item[1:]))
     else:

@@ -133,8 +133,11 @@ def read_problem(
     Without `keep_sparse`, a small sparse A or operator is made dense and a large one is refused.
     """
     plain = weights is None and bounds is None and constraints is None
-    if plain and type(A) is Interval and type(b) is Interval and _is_ready(A._parts, b._parts):
-        return Problem((), len(b._parts.first), A._parts.first.shape[1], A._parts, b._parts)
+    if plain and type(A) is Interval and type(b) is Interval:  # the commonest call
+        shape = A._parts.first.shape
+        if len(shape) == 2 and 0 not in shape and b._parts.first.shape == shape[:1]:
+            m, n = shape
+            return Problem((), m, n, pack(A._parts, "A", shape), pack(b._parts, "b", (m,)))
     sparse = as_sparse(A, "A") if is_sparse(A) else None
     operator = as_operator(A, "A") if is_matrix_free(A) else None
     matrix = _NOT_DENSE if sparse or operator else as_parts(A, "A", proper=proper)
@@ -154,20 +157,6 @@ def read_problem(
     if any(batches.values()):
         problem.batch = broadcast_shape("batch axes", **batches)
     return problem if keep_sparse else problem.dense("this function")
-
-
-def _is_ready(A: Parts, b: Parts) -> bool:
-    """Whether this is one system that the kernels can read as it is, the commonest call."""
-    shape = A.first.shape
-    return (
-        len(shape) == 2
-        and 0 not in shape
-        and b.first.shape == shape[:1]
-        and A.first.flags.c_contiguous
-        and A.second.flags.c_contiguous
-        and b.first.flags.c_contiguous
-        and b.second.flags.c_contiguous
-    )
 
 
 def check_shapes(A: Shape, b: Shape) -> tuple[int, int]:
