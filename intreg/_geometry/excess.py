@@ -37,20 +37,24 @@ def least_excess(system: System, start: Floats) -> Floats:
 def _nearest_point(whole: Polyhedra, penalties: Floats, x: Floats) -> Floats:
     m, n = whole.G.shape
     band, near = 100 + int(_BAND * math.sqrt(m * n)), np.isinf(penalties)
-    if 2 * band > m or near.mean() > _SAMPLE:
+    if 2 * band > m or np.count_nonzero(near) > _SAMPLE * m:
         return whole.nearest_point(penalties, x)
     sample = np.flatnonzero(near | (np.random.default_rng(0).random(m) < _SAMPLE))
     x = _nearest_point(_rows(whole, sample), penalties[sample], x)
-    lower, upper, soft = whole.lower[n:], whole.upper[n:], np.where(near, 0, penalties)
+    lower, upper = whole.lower[n:], whole.upper[n:]
+
+    def sides(values: Floats) -> NDArray[np.int8]:
+        return (values > upper).view(np.int8) - (values < lower).view(np.int8)
+
     while np.isfinite(x).all():
         values = whole.G @ x
-        distance = np.minimum(np.abs(values - lower), np.abs(values - upper)) / whole.row_units
+        before, distance = sides(values), values - upper
+        np.maximum(distance, np.subtract(lower, values, out=values), out=distance)
+        np.divide(np.abs(distance, out=distance), whole.row_units, out=distance)
         near |= distance <= np.partition(distance, min(band, m - 1))[min(band, m - 1)]
-        above, below = values > upper, values < lower
         while True:
-            found = _with_sums(whole, penalties, near, soft * (above.view(np.int8) - below), x)
-            values = whole.G @ found
-            crossed = ~near & ((above != (values > upper)) | (below != (values < lower)))
+            found = _with_sums(whole, penalties, near, before, x)
+            crossed = ~near & (sides(whole.G @ found) != before)
             if not crossed.any() or not np.isfinite(found).all():
                 return found
             if np.count_nonzero(crossed) > band:
@@ -68,16 +72,17 @@ def _rows(whole: Polyhedra, rows: NDArray[np.intp]) -> Polyhedra:
 
 
 def _with_sums(
-    whole: Polyhedra, penalties: Floats, near: NDArray[np.bool_], pulls: Floats, x: Floats
+    whole: Polyhedra, penalties: Floats, near: NDArray[np.bool_], sides: NDArray[np.int8], x: Floats
 ) -> Floats:
-    """For the near rows, and the sums of the others with a positive and with a negative pull."""
+    """For the near rows, and the sums of the others above their limits (side 1) and below (-1)."""
     n, part = len(x), _rows(whole, np.flatnonzero(near))
     sums, limits, units = [], [], []
-    for side, ends in ((pulls > 0, whole.upper[n:]), (pulls < 0, whole.lower[n:])):
-        rows = np.flatnonzero(side & ~near)
-        sums.append(pulls[rows] @ whole.G.take(rows, axis=0))
-        limits.append(pulls[rows] @ ends[rows])
-        units.append(float(np.abs(pulls[rows]) @ whole.row_units[rows]) or 1.0)
+    for side, ends in ((1, whole.upper[n:]), (-1, whole.lower[n:])):
+        rows = np.flatnonzero((sides == side) & ~near)
+        pulls = side * penalties[rows]
+        sums.append(pulls @ whole.G.take(rows, axis=0))
+        limits.append(pulls @ ends[rows])
+        units.append(float(penalties[rows] @ whole.row_units[rows]) or 1.0)
     return Polyhedra(
         np.vstack([part.G, *sums]),
         np.append(part.lower, [-np.inf] * 2),

@@ -11,17 +11,20 @@ from .._geometry.system import System
 from .._interval.dense import Interval
 from .._problem.rounding import EPS
 from .._problem.status import Verdict
-from .._solvers import TolSolver
+from .._problem.system import read_problem
+from .._solvers import SimplexSolver, TolSolver
 from .._solvers.result import TolResult
-from .._tol.maximize import maximize_tol
+from .._tol.maximize import maximize_tol, solve
 from .._util.checks import Floats
+from .._util.threads import Runner
 from ..stored import record
 from ._outliers import find_outliers, robust_fit
-from ._samples import Samples, is_censored
+from ._samples import Samples, is_censored, typical_rows
 from ._span import Span
 
 _RISK = 0.05  # that an error bound estimated from the data is too small
 _CHANCE = 1e-3  # that combinations of features which are mere rounding improve a fit so much
+_MANY = 40  # times the typical rows, whose solve then costs next to nothing
 _ROUNDINGS = 256  # the least room, in these, of a set from which a corridor is read
 # Clearances, as `Span` measures them. A combination of features is real above the first, may be
 # either down to the second, is probably rounding down to the third, and is exactly zero below.
@@ -89,23 +92,33 @@ def _fit_rows(
     def maximize() -> TolResult:
         return maximize_tol(samples.A, samples.b, weights=samples.weights, method=method)
 
-    result = maximize()
-    outliers, lack = np.zeros(len(samples.b), bool), -result.value
-    if result.verdict is Verdict.EMPTY:
-        x = robust_fit(samples)
+    # The maximum over rows that will be dropped is of no use, if a few show that there is no point.
+    result = None if drop_outliers and _is_plainly_empty(samples) else maximize()
+    outliers, reach = np.zeros(len(samples.b), bool), None
+    if result is None or result.verdict is Verdict.EMPTY:
+        x, excess = robust_fit(samples)
         heaviest = 1 if samples.weights is None else samples.weights.max()
-        outliers = find_outliers(samples, x, EPS * abs(level) * heaviest)
+        outliers = find_outliers(samples, x, excess, EPS * abs(level) * heaviest)
         if outliers.any() and drop_outliers:
-            samples = samples.take(np.flatnonzero(~outliers))
-            result = maximize()
-            lack = -result.value
+            samples, result = samples.take(np.flatnonzero(~outliers)), None
         elif outliers.any():  # they drag the maximum away, so the set has to reach back to x
-            lack = np.max(samples.weighted(samples.excess(x) + samples.spread(x)))
+            reach = np.max(samples.weighted(excess + samples.spread(x)))
+    result = maximize() if result is None else result
+    lack = -result.value if reach is None else reach
     solvable = result.verdict in (Verdict.INTERIOR, Verdict.BOUNDARY)
     widening = 0.0 if solvable else _widening(samples, max(lack, 0), result.margins)
     spare = max(0, _ROUNDINGS * samples.rounding(result.x) - (result.value + widening))
     system = samples.A, samples.widened(widening + spare)
     return RowFit(result, outliers, widening, np.zeros(len(result.x)), system)
+
+
+def _is_plainly_empty(samples: Samples) -> bool:
+    """Whether a few of many rows already have no tolerable point."""
+    rows = typical_rows(len(samples.b))
+    if len(samples.b) < _MANY * len(rows):
+        return False
+    few = solve(read_problem(*samples.take(rows)), SimplexSolver(), Runner())
+    return bool(few.verdict == Verdict.EMPTY._code)
 
 
 def _widening(samples: Samples, lack: float, margins: Floats) -> float:

@@ -17,35 +17,38 @@ from ._samples import Samples, take_rows
 
 _FAR_FENCE = 3  # Tukey's, in interquartile ranges
 _APPEALS = 32  # the mildest suspects are tried again one by one, at a solve each
+_JURY = 6  # rows for each unknown, which leave a point little room
 _ROUNDINGS = 256  # an excess below this many is no evidence against a row
 _SAMPLE_PER_UNKNOWN = 50  # rows, for a fit that is good to a seventh of the errors
 _TOO_TIGHT = 0.4  # the share of rows missed, from which dropping a quarter will not do
 
 
-def robust_fit(samples: Samples) -> Floats:
-    """The point with the least total excess, which outliers hardly move.
+def robust_fit(samples: Samples) -> tuple[Floats, Floats]:
+    """The point with the least total excess, which outliers hardly move; and `Samples.excess`.
 
     Where the bounds are too tight for the rows at large, only the far ones will be suspected. The
     point for a sample then does as well, once the far rows have a sample of their own.
     """
     m, n = samples.A.shape
     size, rng = _SAMPLE_PER_UNKNOWN * (n + 10), np.random.default_rng(0)
-    x = np.zeros(n)
+    x, fitted = np.zeros(n), samples
     if m > 4 * size:
         sample = rng.choice(m, size, replace=False)
         x = _least_excess(samples.take(sample), x)
-        excess = samples.weighted(samples.excess(x) + samples.spread(x))
-        if np.count_nonzero(excess > 0) > _TOO_TIGHT * m:
-            far = excess > _fence(excess[sample], n)
+        excess = samples.excess(x)
+        lack = samples.weighted(excess + samples.spread(x))
+        if np.count_nonzero(lack > 0) > _TOO_TIGHT * m:
+            far = lack > _fence(lack[sample], n)
             if not (count := np.count_nonzero(far)):
-                return x
+                return x, excess
             sample, others = sample[~far[sample]], rng.permutation(np.flatnonzero(far))[:size]
             shares = np.repeat(
                 [(m - count) / len(sample), count / len(others)], [len(sample), len(others)]
             )
             both = samples.take(np.concatenate([sample, others]))
-            return _least_excess(both._replace(weights=both.weighted(shares)), x)
-    return _least_excess(samples, x)
+            fitted = both._replace(weights=both.weighted(shares))
+    x = _least_excess(fitted, x)
+    return x, samples.excess(x)
 
 
 def _least_excess(samples: Samples, start: Floats) -> Floats:
@@ -55,13 +58,18 @@ def _least_excess(samples: Samples, start: Floats) -> Floats:
 
 
 def _fence(excess: Floats, n: int) -> float:
-    known = np.sort(excess[np.isfinite(excess)])
+    known = excess[np.isfinite(excess)]
+    known.sort()
     known = known[min(n, len(known) - 1) :]  # any n rows can be fitted
-    lower, upper = np.interp([0.25, 0.75], np.linspace(0, 1, len(known)), known)
+    places = np.array([0.25, 0.75]) * (len(known) - 1)
+    below, above = known[np.floor(places).astype(int)], known[np.ceil(places).astype(int)]
+    lower, upper = below + places % 1 * (above - below)
     return float(upper + _FAR_FENCE * (upper - lower))
 
 
-def find_outliers(samples: Samples, x: Floats, offset_rounding: float) -> NDArray[np.bool_]:
+def find_outliers(
+    samples: Samples, x: Floats, excess: Floats, offset_rounding: float
+) -> NDArray[np.bool_]:
     """Rank the rows by how far the robust fit x misses them.
 
     If dropping a few of the worst leaves a solvable system, they are the outliers. Otherwise the
@@ -71,7 +79,8 @@ def find_outliers(samples: Samples, x: Floats, offset_rounding: float) -> NDArra
     if (spread := samples.spread(x)).any():
         # Errors in A make a row harder to tolerate, but they explain its misfit.
         samples = Samples(inflate(samples.A.mid, 0), inflate(samples.b, spread), samples.weights)
-    excess, few = samples.weighted(samples.excess(x)), min(m // 4, m - n - 1)
+        excess = excess - spread
+    excess, few = samples.weighted(excess), min(m // 4, m - n - 1)
     noise = _ROUNDINGS * samples.rounding(x) + 4 * offset_rounding
     outliers, missed = np.zeros(m, dtype=bool), np.count_nonzero(excess > noise)
     if few <= 0 or not missed:
@@ -91,7 +100,15 @@ def _blame(samples: Samples, excess: Floats, most: int, noise: float) -> NDArray
     m, n = samples.A.shape
     lookahead, solver, runner = 64 + 24 * n, SimplexSolver(), Runner()
     problem = read_problem(*samples)
-    order = _worst_first(excess, most + lookahead)
+
+    def solution(rows: NDArray[np.intp]) -> Floats | None:
+        found = solve(take_rows(problem, rows), solver, runner)
+        return None if found.upper_bound < -noise or np.isnan(found.value) else found.x
+
+    order = _worst(excess, most + lookahead)
+    if solution(order[_worst(-excess[order], len(order) - most)]) is None:
+        return None
+    order = order[np.argsort(-excess[order])]
     watched = np.empty(0, dtype=np.intp)  # rows that an earlier point broke
     rank = np.full(m, m)
     rank[order] = np.arange(len(order))
@@ -99,8 +116,7 @@ def _blame(samples: Samples, excess: Floats, most: int, noise: float) -> NDArray
     def fit(count: int, pardoned: list[int]) -> Floats | None:
         kept = watched[rank[watched] >= count]
         rows = np.concatenate([order[count : count + lookahead], kept, pardoned])
-        found = solve(take_rows(problem, rows.astype(np.intp)), solver, runner)
-        return None if found.upper_bound < -noise or np.isnan(found.value) else found.x
+        return solution(rows.astype(np.intp))
 
     def fits_all(count: int, pardoned: list[int]) -> bool:
         nonlocal watched
@@ -109,23 +125,25 @@ def _blame(samples: Samples, excess: Floats, most: int, noise: float) -> NDArray
             lack[order[: count + lookahead]] = lack[watched] = 0
             if not (broken := np.flatnonzero(lack > noise)).size:
                 return True
-            watched = np.concatenate([watched, broken[_worst_first(lack[broken], lookahead)]])
+            watched = np.concatenate([watched, broken[_worst(lack[broken], lookahead)]])
         return False
 
-    if fit(most, []) is None:
-        return None
     count = 0
     while not fits_all(count, []):
         count = bisect_left(range(most + 1), True, count + 1, key=lambda k: fit(k, []) is not None)
         if count > most:
             return None
     pardoned: list[int] = []
-    for row in order[:count][::-1][1:_APPEALS].tolist():
+    appeals, jury = order[:count][::-1][1:_APPEALS], order[count : count + _JURY * n]
+    # A row that cannot even join the few next worst needs no trial. One batch tells which.
+    trials = np.column_stack([np.tile(jury, (len(appeals), 1)), appeals])
+    refused = solve(take_rows(problem, trials), solver, Runner(1)).upper_bound < -noise
+    for row in appeals[~refused].tolist():
         if fits_all(count, [*pardoned, row]):
             pardoned.append(row)
-    return np.setdiff1d(order[:count], pardoned)
+    return order[:count][~np.isin(order[:count], pardoned)]
 
 
-def _worst_first(sizes: Floats, count: int) -> NDArray[np.intp]:
-    worst = np.argpartition(-sizes, min(count, len(sizes) - 1))[:count]
-    return worst[np.argsort(-sizes[worst])]
+def _worst(sizes: Floats, count: int) -> NDArray[np.intp]:
+    """The places of the largest, in no order."""
+    return np.argpartition(-sizes, min(count, len(sizes) - 1))[:count]

@@ -273,11 +273,16 @@ def _offsets(samples: Samples) -> tuple[Floats, float]:
     Features such as timestamps would be almost parallel to the intercept.
     """
     some = samples.take(typical_rows(len(samples.b)))
-    distinct = list({row.tobytes(): row for row in some.A.mid}.values())
+    distinct = _distinct_rows(some.A.mid)
     targets = near_ends(some.b)
     level = float(np.median(targets))
     is_offset = np.sort(np.abs(targets - level))[len(targets) * 9 // 10] < _OFFSET * abs(level)
     return np.median(distinct, axis=0), level if is_offset else 0.0
+
+
+def _distinct_rows(rows: Floats) -> Floats:
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+    return rows[np.unique(as_bytes, return_index=True)[1]]
 
 
 def _as_intervals(value: Any, name: str) -> Interval | None:

@@ -48,7 +48,8 @@ class Samples(NamedTuple):
         values, (first, second, endpoints) = self.A.mid @ x, self.b._parts
         if endpoints:
             return np.maximum(first - values, values - second)
-        return np.asarray(np.abs(values - first) - second)
+        values -= first  # in place, as new memory costs more than the arithmetic
+        return np.asarray(np.subtract(np.abs(values, out=values), second, out=values))
 
     def spread(self, x: Floats) -> Floats:
         """What the radii of A add to each row."""
@@ -62,11 +63,13 @@ class Samples(NamedTuple):
 
 
 def take_rows(problem: Problem, rows: NDArray[np.intp]) -> Problem:
-    """Some rows of a system without bounds or constraints, at less cost than `Samples.take`."""
+    """Some rows of a system without bounds or constraints, at less cost than `Samples.take`.
+
+    Leading axes of `rows` make a batch.
+    """
+    A, b = _take(problem.A, rows), _take(problem.b, rows)
     weights = None if problem.weights is None else problem.weights[rows]
-    return Problem(
-        (), len(rows), problem.n, _take(problem.A, rows), _take(problem.b, rows), weights
-    )
+    return Problem(rows.shape[:-1], rows.shape[-1], problem.n, A, b, weights)
 
 
 def _take(parts: Parts, rows: NDArray[np.intp]) -> Parts:

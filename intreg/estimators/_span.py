@@ -16,6 +16,8 @@ from ..stored import record
 
 _CANCELLATION = 64
 """Combinations whose lengths differ by more are formed with twice the digits."""
+_SAMPLE_PER_COLUMN = 100
+"""Rows that are tried first, to show that the columns are independent."""
 _OUTSIDE = 1e-9
 """A row with more than this share outside the span does not have the design's dependences."""
 
@@ -39,7 +41,7 @@ class Span:
         columns = columns if self.exact.all() else columns[:, self.exact]
         rounding = EPS * np.sqrt(len(columns))
         # Beyond this test, no combination can be within a thousand times its rounding.
-        if is_well_conditioned(columns, 1e7 * clearance * rounding * np.abs(origin)):
+        if _are_independent(columns, 1e7 * clearance * rounding * np.abs(origin)):
             self.exact[:], self.unit, self.basis = False, np.empty(0), np.empty((0, 0))
             return
         self.unit = power_above(np.abs(columns).max(axis=0) + np.abs(origin))
@@ -77,3 +79,14 @@ class Span:
         scaled = rows[:, self.exact] / self.unit
         outside = np.linalg.norm(scaled - scaled @ self.basis @ self.basis.T, axis=1)
         return np.asarray(outside <= _OUTSIDE * np.linalg.norm(scaled, axis=1))
+
+
+def _are_independent(columns: Floats, sizes: Floats) -> bool:
+    """`is_well_conditioned`. Many rows pass it if a few do beside the length of all the columns."""
+    step = len(columns) // (_SAMPLE_PER_COLUMN * max(columns.shape[1], 1))
+    if step > 1:
+        with np.errstate(all="ignore"):
+            length = np.linalg.norm(columns)
+        if is_well_conditioned(columns[::step].copy(), np.maximum(sizes, length)):
+            return True
+    return is_well_conditioned(columns, sizes)

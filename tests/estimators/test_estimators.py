@@ -367,3 +367,31 @@ def test_outliers_among_many_samples(y_error, count):
     model = IntervalRegressor(y_error=y_error, drop_outliers=True).fit(X, y)
     assert np.flatnonzero(model.outliers_).tolist() == list(range(count))
     assert_allclose(model.coef_, SLOPES, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_mild_outlier_is_needed(seed):
+    """Put back alone, each leaves no model. The batch of short trials must refuse no other."""
+    X, y = samples(seed, 600)
+    y[:20] += np.random.default_rng(seed).normal(0, 0.3, 20)
+    outliers = IntervalRegressor(y_error=0.1).fit(X, y).outliers_
+    A, b = np.c_[X, np.ones(600)], Interval.from_mid_rad(y, 0.1)
+    assert outliers.any()
+    assert intreg.maximize_tol(A[~outliers], b[~outliers]).value >= -1e-12
+    for row in np.flatnonzero(outliers):
+        kept = ~outliers | (np.arange(600) == row)
+        assert intreg.maximize_tol(A[kept], b[kept], method="highs").value < 0
+
+
+def test_a_dependence_among_many_samples_is_found():
+    X, y = samples(0, 20_000)
+    model = IntervalRegressor(y_error=0.1).fit(np.c_[X, X.sum(axis=1) / 3], y)
+    assert np.abs(model.coef_).max() < 10
+    assert np.isinf(model.predict_interval([[1, 1, 0]]).hi).all()
+
+
+def test_a_feature_that_few_of_many_samples_have_is_kept():
+    X, y = samples(0, 20_000)
+    rare = np.arange(20_000) == 1
+    model = IntervalRegressor(y_error=0.1).fit(np.c_[X, rare], y + 5 * rare)
+    assert model.coef_[-1] == pytest.approx(5, abs=0.2)
