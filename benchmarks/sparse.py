@@ -1,6 +1,6 @@
 """Systems that are mostly zeros: "auto" beside HiGHS, and beside the dense simplex method.
 
-    python benchmarks/sparse.py [--sizes 20000x2000x10 ...] [--kinds ...] [--limit SECONDS]
+    python benchmarks/sparse.py [--sizes 20000x2000x10 ...] [--kinds ...] [--nonnegative]
 
 A size is rows, columns and entries a row. The systems are the usual family, with the entries at
 random places or in a band; or a Gaussian blur. The peer is HiGHS's `run()` alone on Rohn's
@@ -26,7 +26,7 @@ from intreg._solvers.lp.terms import read_terms
 
 SIZES = (
     *("120x120x4", "300x300x4", "600x600x6", "3000x300x6"),
-    *("150x900x6", "400x1600x8", "1500x6000x4"),
+    *("60x2000x6", "150x900x6", "400x1600x8", "1500x6000x4"),
 )
 KINDS = ("stored", "all", "none", "banded", "blur")
 SIMPLEX_UP_TO = 3e7  # min(m, n)² n, beyond which the dense method takes seconds
@@ -65,9 +65,9 @@ def blur(rng, m, n, width, radius):
     return inflate(mid, radius), b
 
 
-def run_peer(A, b, limit):
+def run_peer(A, b, limit, bounds=None):
     """The least seconds, and max Tol."""
-    problem = read_problem(A, b, keep_sparse=True)
+    problem = read_problem(A, b, bounds=bounds, keep_sparse=True)
     rohn = formulate(problem, read_terms(problem))
     (G, h, lower, upper), best = rohn.lp, (math.inf, math.nan)
     for turn, method in enumerate(3 * ("ipm", "simplex")):
@@ -88,21 +88,21 @@ def run_peer(A, b, limit):
     return best
 
 
-def row(size, kind, limit):
+def row(size, kind, limit, bounds):
     m, n, per_row = map(int, size.split("x"))
     A, b = system(m, n, per_row, kind)
     tracemalloc.start()
-    result = maximize_tol(A, b)
+    result = maximize_tol(A, b, bounds=bounds)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    seconds = best_time(partial(maximize_tol, A, b), BUDGET)
+    seconds = best_time(partial(maximize_tol, A, b, bounds=bounds), BUDGET)
     as_array = simplex = ""
     if m * n <= DENSE_LIMIT:
-        solve = partial(maximize_tol, A.to_dense(), b)
+        solve = partial(maximize_tol, A.to_dense(), b, bounds=bounds)
         as_array = duration(best_time(solve, BUDGET))
         if min(m, n) ** 2 * n <= SIMPLEX_UP_TO:
             simplex = duration(best_time(partial(solve, method="simplex"), BUDGET))
-    peer, value = run_peer(A, b, limit)
+    peer, value = run_peer(A, b, limit, bounds)
     beside = [f"over {limit:g} s", "", ""]
     if peer < math.inf:
         beside = [duration(peer), f"**{peer / seconds:.2g}**", f"{abs(value - result.value):.0e}"]
@@ -115,14 +115,16 @@ def main():
     parser.add_argument("--limit", type=float, default=30, help="seconds for a run of HiGHS")
     parser.add_argument("--sizes", nargs="+", default=SIZES)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
+    parser.add_argument("--nonnegative", action="store_true", help="solve for x ≥ 0")
     options = parser.parse_args()
+    solve = partial(row, limit=options.limit, bounds=(0, None) if options.nonnegative else None)
     maximize_tol(np.eye(2), [1, 1], method="interior-point")  # imports
     header = ["m×n, entries a row", "radii", "auto picks", "auto", "auto, dense array", "simplex"]
     with threadpool_limits(1):
         print_table(
             "Sparse systems",
             [*header, "HiGHS", "Times faster", "Difference in max Tol"],
-            (row(size, kind, options.limit) for size in options.sizes for kind in options.kinds),
+            (solve(size, kind) for size in options.sizes for kind in options.kinds),
         )
 
 

@@ -7,6 +7,7 @@ kernels = {
   'ralg': 'ascent/ralg.pyx',
   'planes': 'ascent/planes.pyx',
   'ldl': 'sparse/ldl.pyx',
+  'walk': 'sparse/walk.pyx',
   'formal': 'formal/formal.pyx',
   'stencil': 'grid/stencil.pyx',
   'simplex': 'simplex/simplex.pyx',

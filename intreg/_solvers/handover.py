@@ -30,10 +30,17 @@ _PROOF = ("upper_bound", "certificate", "active", "signs")
 _POINT = ("x", "margins", "value", "status", "verdict")
 
 
-def hand_over(problem: Problem, answers: Answers, rtol: float, keep_points: bool = False) -> None:
+def hand_over(
+    problem: Problem,
+    answers: Answers,
+    rtol: float,
+    keep_points: bool = False,
+    listed: Problem | None = None,
+) -> None:
     """Mend the judged answers that have stalled, break a constraint, or only seem solved.
 
-    With `keep_points`, only a point that breaks a constraint is replaced.
+    With `keep_points`, only a point that breaks a constraint is replaced. `listed` is the same
+    problem in a form that is quicker to read.
     """
     feasible = _meets_constraints(problem, answers.x)
     solved = (answers.status == _OPTIMAL) & _rows_reach_bound(problem, answers, rtol, 0.0)
@@ -48,7 +55,7 @@ def hand_over(problem: Problem, answers: Answers, rtol: float, keep_points: bool
             _disown(system, answer)
         fits = not system.sparse or system.m * system.n <= DENSE_LIMIT
         if fits and answer.status <= _STALLED:
-            grades = _row_grades(system)
+            grades = _row_grades(listed.single(index) if listed else system)
             if answer.status != _OPTIMAL or not _rows_reach_bound(system, answer, rtol, grades):
                 dense = system.dense("the simplex method")
                 _mend(dense, answer, rtol, bool(feasible[at]), keep_points)

@@ -1,5 +1,6 @@
-"""An interior-point method for sparse systems, which leaves to HiGHS what it cannot prove."""
+"""An interior-point method for sparse systems, with quicker tries before it and slower after."""
 
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,11 @@ _BRIEF_ENTRIES = 600_000  # up to here, nothing but a factorisation keeps Ctrl-C
 
 @dataclass(frozen=True)
 class InteriorPoint(ProgrammeSolver):
-    """Mehrotra's predictor-corrector method, with one factorisation in each step."""
+    """Mehrotra's predictor-corrector method, with one factorisation in each step.
+
+    First come a plain solve and a short run of the sparse simplex method, which finish many wide
+    and banded systems. What the method cannot prove goes to a long run, and then to HiGHS.
+    """
 
     name = "interior-point"
 
@@ -29,10 +34,17 @@ class InteriorPoint(ProgrammeSolver):
 
     def _close(self, bracket: "Bracket", queue: Queue | None) -> int:
         from .lp.interior import close_by_interior_point
+        from .lp.pivots import close_by_pivots, try_pivots
+        from .lp.underdetermined import offer_by_factor
 
-        steps = close_by_interior_point(bracket, queue)
-        if bracket.is_closed:
-            return steps
+        offer_by_factor(bracket)
+        steps = 0
+        for method in (try_pivots, close_by_interior_point, close_by_pivots):
+            steps += method(bracket, queue)
+            if bracket.is_closed:
+                return steps
+            if queue and queue.is_cancelled:
+                raise CancelledError
         from .lp.highs import close_by_highs  # scipy.optimize is slow to import
 
         return steps + close_by_highs(bracket, in_a_hurry=queue is not None)

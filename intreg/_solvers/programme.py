@@ -22,8 +22,9 @@ from .._util.isolated import call_isolated
 from .._util.memory import require_memory
 from .._util.threads import Runner
 from .base import Abilities, Start, TolSolver
-from .density import nonzeros
+from .density import nonzeros, without_zeros
 from .handover import feasible_point, hand_over
+from .idle import without_idle
 from .lp.terms import Terms, read_terms
 from .offsets import centre
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from .lp.rohn import Rohn
 
 _RTOL = 1e-12  # the gap that still counts as success, relative to max(w (|b| + |A| |x|))
+_FIELDS = ("x", "margins", "value", "upper_bound", "certificate", "nit", "status", "verdict")
 _BYTES_PER_ENTRY = 600  # at the peak of a solve by HiGHS
 
 
@@ -72,6 +74,7 @@ class ProgrammeSolver(TolSolver):
     def _fill(
         self, problem: Problem, answers: Answers, runner: Runner, start: Start | None
     ) -> None:
+        given, problem = problem, without_zeros(problem)
         threads = runner.threads(problem.count)
         require_memory(threads * self._memory(problem), f"method {self.name!r}")
 
@@ -79,19 +82,25 @@ class ProgrammeSolver(TolSolver):
             for index in queue.indices():
                 at = np.unravel_index(index, problem.batch)
                 with suppress(CancelledError):
-                    system = problem.single(index)
-                    found = self._solve_interruptibly(system, queue)
-                    answers.status[at], answers.nit[at] = found.status._code, found.nit
-                    answers.x[at], answers.upper_bound[at] = found.x, found.upper_bound
-                    answers.certificate[at] = found.certificate
-                    if system.sparse:
-                        sparse_margins.judge(system.sparse, system, answers, at, _RTOL)
+                    system = problem.single(index) if problem.batch else problem
+                    answer = self._answer(without_zeros(system), queue)
+                    for field in _FIELDS:
+                        getattr(answers, field)[at] = getattr(answer, field)
 
         runner.run(work, problem.count, cost=math.inf)  # so it hands out one system at a time
-        if not problem.sparse:
-            judge = partial(kernel.judge, problem.systems(), answers, _RTOL)
-            Runner(runner.workers).run(judge, problem.count, problem.m * problem.n)
-        hand_over(problem, answers, _RTOL)
+        hand_over(given, answers, _RTOL, listed=problem)
+
+    def _answer(self, problem: Problem, queue: Queue) -> Answers:
+        """The judged answer for one system."""
+        found, answer = self._solve_interruptibly(problem, queue), Answers((), problem.m, problem.n)
+        answer.status[...], answer.nit[...] = found.status._code, found.nit
+        answer.x[...], answer.upper_bound[...] = found.x, found.upper_bound
+        answer.certificate[...] = found.certificate
+        if problem.sparse:
+            sparse_margins.judge(problem.sparse, problem, answer, (), _RTOL)
+        else:
+            kernel.judge(problem.systems(), answer, _RTOL, Queue(1))
+        return answer
 
     def _solve_interruptibly(self, problem: Problem, queue: Queue) -> Outcome:
         if self._is_brief(problem):
@@ -105,8 +114,10 @@ class ProgrammeSolver(TolSolver):
             terms = read_terms(centred.problem)
             if not _is_valid(problem, terms):
                 return Outcome(Status.INVALID)
-            found = self._solve_valid(centred.problem, terms, queue)
-            return found._replace(x=centred.restore(np.broadcast_to(found.x, problem.n)))
+            system, terms, kept = without_idle(centred.problem, terms)
+            found, x = self._solve_valid(system, terms, queue), np.zeros(problem.n)
+            x[kept] = found.x
+            return found._replace(x=centred.restore(x))
 
     def _solve_valid(self, problem: Problem, terms: Terms, queue: Queue | None) -> Outcome:
         from .lp.bracket import Bracket  # these import SciPy

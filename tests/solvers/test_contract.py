@@ -7,10 +7,11 @@ from fractions_lp import max_tol
 from hard_systems import degenerate, scale
 from oracle import exact_max_tol
 from scipy.optimize import Bounds, LinearConstraint, linprog
+from steps_alone import STEPS_ALONE
 
 from intreg import Interval, maximize_tol, tol
 
-METHODS = ["simplex", "ralg", "separating-planes", "highs", "interior-point"]
+METHODS = ["simplex", "ralg", "separating-planes", "highs", "interior-point", STEPS_ALONE]
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
 

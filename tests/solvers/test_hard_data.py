@@ -10,15 +10,17 @@ from fractions_lp import endpoints, fractions, maximum, rohn
 from hard_systems import ILL_CONDITIONED, degenerate, ill_conditioned
 from scipy import sparse
 from scipy.optimize import LinearConstraint
+from steps_alone import STEPS_ALONE
 
 from intreg import ConvergenceWarning, Interval, SparseInterval, compat, inflate, maximize_tol, tol
 from intreg._solvers import SOLVERS, handover
 
 EPS = np.finfo(float).eps
 every_method = pytest.mark.parametrize(
-    "method", [name for name, solver in SOLVERS.items() if solver.abilities.entry_radii]
+    "method",
+    [*(name for name, solver in SOLVERS.items() if solver.abilities.entry_radii), STEPS_ALONE],
 )
-sparse_methods = pytest.mark.parametrize("method", ["highs", "interior-point"])
+sparse_methods = pytest.mark.parametrize("method", ["highs", "interior-point", STEPS_ALONE])
 
 
 def exact_maximum(A, b, weights=None, **conditions):

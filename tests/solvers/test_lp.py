@@ -11,6 +11,7 @@ from cases import random_system
 from helpers import assert_interruptible, assert_same_bits
 from scipy import linalg, sparse
 from scipy.optimize import LinearConstraint, OptimizeResult
+from steps_alone import STEPS_ALONE
 
 from intreg import ConvergenceWarning, Interval, Status, inflate, maximize_tol
 from intreg._core.batch import Queue
@@ -18,11 +19,11 @@ from intreg._problem.system import read_problem
 from intreg._solvers import handover
 from intreg._solvers.choice import fastest_method
 from intreg._solvers.density import nonzeros
-from intreg._solvers.lp import highs, interior, normal
+from intreg._solvers.lp import highs, interior, normal, pivots
 from intreg._solvers.lp.factor import SparseFactor
 from intreg._util.isolated import call_isolated
 
-both = pytest.mark.parametrize("method", ["highs", "interior-point"])
+both = pytest.mark.parametrize("method", ["highs", "interior-point", STEPS_ALONE])
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +36,12 @@ def patient(monkeypatch):
 def unaided(monkeypatch):
     """Small sparse systems are treated as large ones, which the simplex method cannot take over."""
     monkeypatch.setattr(handover, "DENSE_LIMIT", 0)
+
+
+@pytest.fixture
+def no_pivots(monkeypatch):
+    """The interior-point steps get the systems that the sparse simplex method would solve."""
+    monkeypatch.setattr(pivots, "_close", lambda *arguments, **options: 0)
 
 
 def scaled(intervals, factor):
@@ -146,6 +153,7 @@ def test_a_point_outside_the_constraints_is_no_success(monkeypatch, unaided):
     assert (result.success, result.verdict) == (False, "unknown")
 
 
+@pytest.mark.usefixtures("no_pivots")
 def test_highs_finishes_what_the_interior_point_method_cannot(monkeypatch, unaided):
     monkeypatch.setattr(interior, "_MAX_STEPS", 1)
     system = sparse_system(3, 15, 4)
@@ -164,6 +172,7 @@ def test_highs_finishes_what_the_interior_point_method_cannot(monkeypatch, unaid
         (1, "absolute", None),
     ],
 )
+@pytest.mark.usefixtures("no_pivots")
 def test_the_interior_point_method_needs_no_help(
     monkeypatch, unaided, split_seconds, shape, theta, mode, bounds
 ):
@@ -176,6 +185,7 @@ def test_the_interior_point_method_needs_no_help(
     assert found.value == pytest.approx(expected.value, abs=1e-11)
 
 
+@pytest.mark.usefixtures("no_pivots")
 def test_tiny_radii_do_not_let_u_and_v_drift(monkeypatch, unaided):
     monkeypatch.delattr(highs, "close_by_highs")
     A, b = sparse_system(4, 600, 100)
@@ -191,6 +201,7 @@ def banded_system(seed, m, n):
 
 
 @pytest.mark.parametrize(("theta", "mode"), [(0, "stored"), (1e-2, "stored"), (1e-4, "absolute")])
+@pytest.mark.usefixtures("no_pivots")
 def test_a_band_whose_multipliers_fade_away_from_the_worst_rows(monkeypatch, unaided, theta, mode):
     monkeypatch.delattr(highs, "close_by_highs")
     A, b = banded_system(0, 1200, 600)
@@ -239,6 +250,7 @@ def test_a_band_is_found_in_any_order():
 
 
 @pytest.mark.parametrize("theta", [1e-9, 1e-6])
+@pytest.mark.usefixtures("no_pivots")
 def test_tiny_radii_in_a_wide_system_need_no_help(monkeypatch, unaided, theta):
     monkeypatch.delattr(highs, "close_by_highs")
     A, b = sparse_system(4, 60, 200)
@@ -261,6 +273,9 @@ def test_a_wide_system_without_radii_is_simply_solved(unaided):
         ((300, 300), 100, "simplex"),
         ((300, 300), 5, "interior-point"),
         ((200, 1000), 5, "interior-point"),
+        ((220, 200), 5, "simplex"),
+        ((20, 2000), 5, "simplex"),
+        ((20, 8000), 5, "interior-point"),
     ],
 )
 def test_auto_looks_at_the_zeros_and_not_at_the_format(shape, per_row, method):
@@ -270,6 +285,23 @@ def test_auto_looks_at_the_zeros_and_not_at_the_format(shape, per_row, method):
             problem = read_problem(inflate(given, 0.1, mode), b, keep_sparse=True)
             assert fastest_method(problem) == method
     assert fastest_method(problem, wants_vertex=True) == "simplex"
+
+
+@pytest.mark.parametrize(
+    ("n", "width", "method"),
+    [(200, 5, "interior-point"), (200, 30, "simplex"), (400, 50, "interior-point")],
+)
+def test_auto_knows_a_band(n, width, method):
+    A = np.tri(n) - np.tri(n, k=-width)
+    A[3] = 0
+    for given in (A, sparse.csr_array(A)):
+        assert fastest_method(read_problem(given, np.ones(n), keep_sparse=True)) == method
+
+
+def test_auto_leaves_a_small_system_with_bounds_to_the_simplex_method():
+    A, b = sparse_system(6, 100, 900)
+    for bounds, method in [(None, "interior-point"), ((0, None), "simplex")]:
+        assert fastest_method(read_problem(A, b, bounds=bounds, keep_sparse=True)) == method
 
 
 def test_a_long_solve_gets_the_same_answer_in_a_child_process(monkeypatch):

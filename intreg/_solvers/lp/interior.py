@@ -6,7 +6,6 @@ from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
 
 from ..._core.batch import Queue
 from ..._util.blas import one_blas_thread
@@ -16,6 +15,7 @@ from .factor import DENSE_ORDER, SECONDS_PER_FLOP, SECONDS_PER_UPDATE
 from .iterate import Iterate, Newton
 from .newton import DirectNewton, SplitNewton
 from .normal import is_full
+from .underdetermined import offer_by_lsqr
 
 _MAX_STEPS = 120
 # Gaps, relative to the size of the rows.
@@ -31,7 +31,6 @@ _SPREAD = 10  # the factor by which a product w y may stray from the goal
 # The time of a split step beside its factor: a fixed part, and updates for each entry of G.
 _SPLIT_SECONDS, _SPLIT_UPDATES = 3e-3, 150
 _SOLVE_FIRST_FROM = 1e-3  # seconds for a step, from which LSQR is worth a try
-_LSQR_RTOL, _LSQR_STEPS = 1e-8, 200
 _THREADS_FROM = 0.01  # seconds for a factor, from which BLAS's own threads pay
 _PATIENCE_SECONDS = 0.5  # for a factor, which cannot be interrupted
 
@@ -45,28 +44,13 @@ def close_by_interior_point(bracket: Bracket, queue: Queue | None) -> int:
     point = Iterate(bracket.rohn, queue)
     newton, seconds = _cheaper_newton(point)
     if seconds >= _SOLVE_FIRST_FROM:
-        _offer_solution(bracket)
+        offer_by_lsqr(bracket)
     if seconds == math.inf or bracket.is_closed:
         return 0
     if queue and seconds > _PATIENCE_SECONDS:
         raise TimeoutError
     with nullcontext() if seconds >= _THREADS_FROM else one_blas_thread:
         return _follow_path(bracket, point, newton)
-
-
-def _offer_solution(bracket: Bracket) -> None:
-    """A wide system without radii has its maximum wherever ``A x = mid b``, and needs no LP."""
-    rohn, (G, h, _, _) = bracket.rohn, bracket.rohn.lp
-    rows, n = rohn.pairs, rohn.n
-    if rohn.thick or not 2 * len(rows) == len(h) < 2 * n:
-        return
-    A, b, x = G[rows][:, :n], (h[rows] - h[rohn.opposite[rows]]) / 2, np.zeros(n)
-    for _ in range(2):  # the second round removes the rounding errors of the first
-        change, reason = lsqr(A, b - A @ x, atol=0, btol=_LSQR_RTOL, iter_lim=_LSQR_STEPS)[:2]
-        x += change
-        if reason > 1:  # it has not converged
-            return
-    bracket.offer_point(np.concatenate([x, np.zeros(n + 1)]))
 
 
 def _cheaper_newton(point: Iterate) -> tuple[Callable[[], Newton], float]:

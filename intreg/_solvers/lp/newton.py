@@ -34,9 +34,13 @@ class DirectNewton(Newton):
         point, rows = self.point, self.point.rows
         pull = np.bincount(point.bounded, point.signs * rest[rows:], len(point.z))
         top, bottom = (share * self.dual - pull)[point.moves], -self.of_rows * rest[:rows]
-        moved, dy = self.system.solve(top, bottom)
         dz = np.zeros(len(point.z))
-        dz[point.moves] = moved
+        dz[point.moves], dy = self.system.solve(top, bottom)
+        if earlier and point.gap < _REFINE_FROM:  # the factor's shifts have begun to tell
+            top -= (self.resistance * dz + point.rohn.transposed @ dy)[point.moves]
+            fixes = self.system.solve(top, bottom + self.of_rows * dy - point.rohn.lp.G @ dz)
+            dz[point.moves] += fixes[0]
+            dy += fixes[1]
         # F dz. For the rows it is taken from dy, as a huge D would magnify its rounding errors.
         change = np.concatenate([self.of_rows * dy + bottom, point.signs * dz[point.bounded]])
         dy = np.concatenate([dy, rest[rows:] + self.D[rows:] * change[rows:]])

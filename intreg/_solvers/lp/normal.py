@@ -1,5 +1,6 @@
 """Normal equations of a sparse matrix, by whichever factorisation suits its pattern."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -8,25 +9,31 @@ from scipy.linalg import blas, lapack
 
 from ..._interval.sparse import Matrix
 from ..._util.checks import Floats
-from .factor import DENSE_ORDER, SparseFactor
+from .factor import DENSE_ORDER, SECONDS_PER_FLOP, SparseFactor
 from .terms import row_numbers
 
 _SHIFTS = (4e-15, 1e-12, 1e-8)  # added to the diagonal, relative to it, until the factor exists
 _SLAB_ENTRIES, _SLAB_COLUMNS = 1 << 22, 512
+_TOO_SLOW = "the normal equations would take too long"
 _FULL = 1 / 8  # with this share of its entries filled, the normal matrix has a dense factor
 _LONG_SHARE, _LONG_FROM = 1 / 6, 30  # a row with more entries than both is squared by BLAS
 
 
-def normal_solver(rows: Matrix) -> Callable[[Floats], Floats]:
+def normal_solver(rows: Matrix, seconds: float = math.inf) -> Callable[[Floats], Floats]:
     """Solve with ``rows.T @ rows``, shifted so that its rank does not matter.
 
-    Raises LinAlgError if the entries are not finite, or the factor would be too large.
+    Raises LinAlgError if the entries are not finite, or the factor would be too large, or take
+    longer than about these seconds.
     """
     if is_full(rows):
+        if SECONDS_PER_FLOP * rows.shape[1] ** 3 / 3 > seconds:
+            raise np.linalg.LinAlgError(_TOO_SLOW)
         return dense_normal_solver(rows)
     (m, n), zeros = rows.shape, np.zeros(rows.shape[0])
     edges = rows.indices, n + row_numbers(rows.indptr)
     system = SparseFactor(edges, n, n + m, negatives_first=True)
+    if system.seconds > seconds:
+        raise np.linalg.LinAlgError(_TOO_SLOW)
     system.factorize(np.concatenate([_shift(rows, _SHIFTS[0]), zeros - 1]), rows.data)
     return lambda rhs: system.solve(rhs, zeros)[0]
 

@@ -44,7 +44,8 @@ def prove(rohn: Rohn, y: Floats, floor: float, goal: float) -> Proof:
     """
     G, h, lower, upper = rohn.lp
     reach, (product, terms) = np.minimum(upper, _reach(rohn, floor))[:-1], _exact_product(y, G)
-    costs, terms = -(product + y @ rohn.residue)[:-1], terms[:-1]
+    rows, columns, errors = rohn.residue
+    costs, terms = -(product + np.bincount(columns, y[rows] * errors, len(lower)))[:-1], terms[:-1]
     paired, best = rohn.opposite >= 0, Proof(math.inf, y)
     for change in _corrections(rohn, y, costs):
         d, total = costs - np.asarray(rohn.transposed @ change)[:-1], y + change
@@ -70,11 +71,12 @@ def prove(rohn: Rohn, y: Floats, floor: float, goal: float) -> Proof:
 
 def _reach(rohn: Rohn, floor: float) -> Floats:
     """Limits on z wherever Tol is at least `floor`: the radii must fit into the width of b."""
-    (G, h, _, _), n, rows = rohn.lp, rohn.n, rohn.pairs
+    (G, h, _, _), n, (rows, columns, widths) = rohn.lp, rohn.n, rohn.widths
     room = h[rows] + h[rohn.opposite[rows]] - 2 * rohn.t_column[rows] * floor
     room += 4 * EPS * np.abs(h[rows])
-    radii, inverse = G[rows] + G[rohn.opposite[rows]], np.zeros(G.shape[1])
-    np.maximum.at(inverse, radii.indices, radii.data / np.repeat(room, np.diff(radii.indptr)))
+    inverse = np.zeros(G.shape[1])
+    np.maximum.at(inverse, columns, widths / room)
+    inverse[n : 2 * n] = inverse[:n]
     for k in range(rohn.sums):
         row = slice(*G.indptr[rohn.sum_rows.start + k :][:2])
         np.maximum.at(inverse, G.indices[row], G.data[row] * inverse[2 * n + k])

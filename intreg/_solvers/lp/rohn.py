@@ -15,7 +15,7 @@ An infinite end of b has no row. Nor, at first, has an end so far off that it wo
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,14 @@ class Programme(NamedTuple):
     upper: Floats
 
 
+class Entries(NamedTuple):
+    """Of a sparse matrix, in any order."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+
+
 @dataclass(frozen=True)
 class Rohn:
     """The programme, and the way back to the units of the system."""
@@ -51,8 +59,10 @@ class Rohn:
     """The coefficients of t in those rows."""
     opposite: Indices
     """For each row of G, the row for its other end or limit; -1 if there is none."""
-    residue: Matrix
+    residue: Entries
     """What rounding took from G."""
+    widths: Entries
+    """For each of `pairs`, in its own row, the sum of both sides in the columns of u and s."""
     thick: int
     """The number of columns in which R is not zero."""
 
@@ -74,7 +84,7 @@ class Rohn:
     @cached_property
     def transposed(self) -> Matrix:
         """Of G. SciPy would build it anew for each ``y @ G``."""
-        return self.lp.G.T.tocsr()
+        return cast(Matrix, self.lp.G.T)
 
     def complete(self, x: Floats) -> Floats:
         """The best z for this scaled x, once that is within its bounds. Its t is Tol."""
@@ -110,18 +120,20 @@ def formulate(problem: Problem, terms: Terms, far_ends: bool = False) -> Rohn:
     h = np.concatenate([ends.ravel(), np.zeros(sums), limits.ravel()])
     kept = h < np.inf
     place = np.where(kept, np.cumsum(kept) - 1, -1)
-    of_ends, _, of_limits = np.split(place, [2 * m, 2 * m + sums])
-    opposite = [np.roll(of_ends, m), np.full(sums, -1), np.roll(of_limits, limits.size // 2)]
+    of_limits = place[2 * m + sums :].reshape(2, -1)
+    opposite = place[m : 2 * m], place[:m], np.full(sums, -1), of_limits[1], of_limits[0]
 
-    blocks, errors = _blocks(terms, constraints.matrix, t, unit)
+    blocks, errors, widths = _blocks(terms, constraints.matrix, t, unit)
     shape = np.count_nonzero(kept), 2 * n + sums + 1
-    G, sides = _assemble(blocks, place, shape), np.flatnonzero(kept[: 2 * m])
+    rows, columns, values = _join(blocks, place)
+    at = rows.astype(np.int32), columns.astype(np.int32)  # as HiGHS needs
+    G, sides = sparse.csr_array((values, at), shape=shape), np.flatnonzero(kept[: 2 * m])
     lower, upper = np.ldexp(bounds.lower, -unit.x), np.ldexp(bounds.upper, -unit.x)
     least = np.concatenate([lower, -upper, np.zeros(sums + 1)]).clip(0)
     most = np.concatenate([upper, -lower, np.full(sums + 1, np.inf)]).clip(0)
     # An unknown that no entry and no constraint involves rests as near to zero as it may.
     uses = np.bincount(terms.columns, minlength=n) + np.count_nonzero(constraints.matrix, axis=0)
-    idle = np.flatnonzero(np.tile(uses == 0, 2))
+    idle = np.flatnonzero(np.concatenate([uses, uses]) == 0)
     most[idle], least[-1] = least[idle], -np.inf
     first, second, endpoints = terms.entries
     has_radius = second != (first if endpoints else 0)
@@ -133,39 +145,35 @@ def formulate(problem: Problem, terms: Terms, far_ends: bool = False) -> Rohn:
         sides,
         t_column=t[sides % m],
         opposite=np.concatenate(opposite)[kept],
-        residue=_assemble(errors, place, shape),
+        residue=_join(errors, place),
+        widths=_join(widths, np.where(kept[m : 2 * m], place[:m], -1)),
         thick=int(np.count_nonzero(np.bincount(terms.columns[has_radius]))),
     )
 
 
-class _Block(NamedTuple):
-    rows: Indices
-    columns: Indices
-    values: Floats
-
-
-def _blocks(terms: Terms, C: Floats, t: Floats, unit: Units) -> tuple[list[_Block], list[_Block]]:
-    """The scaled entries of G, before any row is left out, and their rounding errors."""
+def _blocks(terms: Terms, C: Floats, t: Floats, unit: Units) -> tuple[list[Entries], ...]:
+    """The scaled entries of G before any row is left out, their rounding errors, and the widths."""
     (i, j), m, n, sums = terms[:2], len(t), len(unit.x), len(unit.s)
     first, second = (np.ldexp(half, unit.x[j] - unit.rows[i]) for half in terms.entries[:2])
 
-    def mirrored(high: Floats, low: Floats) -> list[_Block]:
+    def mirrored(high: Floats, low: Floats) -> list[Entries]:
         corners = (0, 0, high), (0, n, low), (m, 0, low), (m, n, high)
-        return [_Block(i + down, j + across, values) for down, across, values in corners]
+        return [Entries(i + down, j + across, values) for down, across, values in corners]
 
-    def placed(matrix: Floats, *corners: tuple[int, int, int]) -> list[_Block]:
+    def placed(matrix: Floats, *corners: tuple[int, int, int]) -> list[Entries]:
         rows, columns = at = np.nonzero(matrix)
         return [
-            _Block(rows + down, columns + across, k * matrix[at]) for down, across, k in corners
+            Entries(rows + down, columns + across, k * matrix[at]) for down, across, k in corners
         ]
 
     if terms.entries.endpoints:
-        blocks, errors = mirrored(second, -first), mirrored(0 * first, 0 * first)
+        high, low, errors = second, -first, [Entries(i[:0], j[:0], first[:0])]
     else:
         (high, high_error), (low, low_error) = two_sum(second, first), two_sum(second, -first)
-        blocks, errors = mirrored(high, low), mirrored(high_error, low_error)
-    left = np.column_stack([np.ldexp(terms.left, unit.s - unit.rows[:, None]), t])
-    blocks += placed(left, (0, 2 * n, 1), (m, 2 * n, 1))
+        errors = mirrored(high_error, low_error)
+    left = np.ldexp(terms.left, unit.s - unit.rows[:, None])
+    blocks = mirrored(high, low) + placed(np.column_stack([left, t]), (0, 2 * n, 1), (m, 2 * n, 1))
+    widths = [Entries(i, j, high + low), *placed(left, (0, 2 * n, 2))]
     if sums:
         blocks += placed(
             np.ldexp(terms.right, unit.x - unit.s[:, None]), (2 * m, 0, 1), (2 * m, n, 1)
@@ -175,13 +183,12 @@ def _blocks(terms: Terms, C: Floats, t: Floats, unit: Units) -> tuple[list[_Bloc
         top, bottom = 2 * m + sums, 2 * m + sums + len(C)
         C = np.ldexp(C, unit.x - unit.constraints[:, None])
         blocks += placed(C, (top, 0, 1), (top, n, -1), (bottom, 0, -1), (bottom, n, 1))
-    return blocks, errors
+    return blocks, errors, widths
 
 
-def _assemble(blocks: list[_Block], place: Indices, shape: tuple[Any, int]) -> Matrix:
-    """Row i goes to `place[i]`, unless that is -1. The indices have 32 bits, as HiGHS needs."""
+def _join(blocks: list[Entries], place: Indices) -> Entries:
+    """Row i goes to `place[i]`, unless that is -1. Zeros are left out."""
     rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
     rows = place[rows]
-    kept = (rows >= 0) & (values != 0)
-    at = rows[kept].astype(np.int32), columns[kept].astype(np.int32)
-    return sparse.csr_array((values[kept], at), shape=shape)
+    kept = np.flatnonzero((rows >= 0) & (values != 0))
+    return Entries(rows[kept], columns[kept], values[kept])

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._interval.parts import Parts
+from ..._interval.sparse import Matrix
 from ..._problem.system import Box, Constraints, Problem
 from ..._util.checks import Floats
 
 Indices: TypeAlias = NDArray[np.integer[Any]]
 
+_SLAB_ENTRIES = 1 << 17  # of a dense matrix, whose marks stay in the cache
 _ABSENT = -(1 << 20)  # the exponent of zero
 _ROW_RANGE = 40  # rows are scaled up by at most this many bits
 # Ends of b, in bits above the size that the system forces on A @ x:
@@ -55,17 +57,40 @@ def row_numbers(starts: Indices) -> Indices:
 def read_terms(problem: Problem) -> Terms:
     m, n = problem.m, problem.n
     if A := problem.sparse:
-        radii: Any = A._rad
-        both = A._mid + 1j * radii  # one pattern for the two
-        entries = Parts(both.data.real, both.data.imag, endpoints=False)
-        return Terms(row_numbers(both.indptr), both.indices, entries, A._left, A._right)
+        pattern, entries = _on_one_pattern(A._mid, A._rad)
+        used = A._left.any(axis=0) & A._right.any(axis=1)
+        left, right = A._left[:, used], A._right[used]
+        return Terms(row_numbers(pattern.indptr), pattern.indices, entries, left, right)
     first, second, endpoints = problem.A
     left, right = np.empty((m, 0)), np.empty((0, n))
-    if problem.A.rows_share_radii and second[0].any():
+    if second[0].any() and problem.A.rows_share_radii:
         left, right, second = np.ones((m, 1)), second[:1], np.zeros((1, n))
-    at = np.divmod(np.flatnonzero((first != 0) | (second != 0)), n)
+    at = np.divmod(_nonzero_places(first, second), n)
     entries = Parts(first[at], np.broadcast_to(second, (m, n))[at], endpoints)
     return Terms(at[0], at[1], entries, left, right)
+
+
+def _on_one_pattern(mid: Matrix, rad: Any) -> tuple[Matrix, Parts]:
+    """A matrix with the entries at which either is not zero, and the intervals there."""
+    if mid.data.all():
+        if not rad.nnz:
+            return mid, Parts(mid.data, np.zeros(mid.nnz), endpoints=False)
+        if np.array_equal(mid.indptr, rad.indptr) and np.array_equal(mid.indices, rad.indices):
+            return mid, Parts(mid.data, rad.data, endpoints=False)
+    both = mid + 1j * rad
+    return both, Parts(both.data.real, both.data.imag, endpoints=False)
+
+
+def _nonzero_places(first: Floats, second: Floats) -> Indices:
+    """Flat indices. `second` may be one row of zeros."""
+    m, n = first.shape
+    places, step = [], max(_SLAB_ENTRIES // n, 1)
+    for top in range(0, m, step):
+        present = first[top : top + step] != 0
+        if len(second) == m:
+            present |= second[top : top + step] != 0
+        places.append(top * n + np.flatnonzero(present))
+    return np.concatenate(places)
 
 
 def choose_units(
