@@ -24,6 +24,7 @@ from intreg._core.sparse.lu cimport (
 cdef enum:
     CROWDED = 1 << 29  # the count of a crowded row or column
     DONE = -1          # and of one that has its pivot, or is not in the basis
+    WINDOW = 128       # the columns among which the shortest is sought
 
 
 cdef struct Elimination:
@@ -31,6 +32,7 @@ cdef struct Elimination:
     Matrix rows, columns
     int* row_counts
     int* column_counts
+    int* since     # for each row with a pivot, the lines that L had then
     int* waiting   # the columns of the basis
     int* ready     # a stack of those that cause no fill
     int waiting_count, ready_count
@@ -76,20 +78,22 @@ cdef inline void count_entries(Elimination* s, LU* f) noexcept nogil:
 
 cdef inline int next_column(Elimination* s, LU* f) noexcept nogil:
     """-1 if none is left."""
-    cdef int j, k, best = -1, kept = 0
+    cdef int j, k, kept, best = -1
     while s.ready_count:
         s.ready_count -= 1
         if s.column_counts[s.ready[s.ready_count]] != DONE:
             return s.ready[s.ready_count]
-    for k in range(s.waiting_count):
-        j = s.waiting[k]
-        if s.column_counts[j] != DONE:
-            s.waiting[kept] = j
-            kept += 1
-            if best < 0 or s.column_counts[j] < s.column_counts[best]:
-                best = j
-    f.work += s.waiting_count
-    s.waiting_count = kept
+    while best < 0 and s.waiting_count:
+        kept = max(s.waiting_count - WINDOW, 0)
+        for k in range(kept, s.waiting_count):
+            j = s.waiting[k]
+            if s.column_counts[j] != DONE:
+                s.waiting[kept] = j
+                kept += 1
+                if best < 0 or s.column_counts[j] < s.column_counts[best]:
+                    best = j
+        f.work += min(s.waiting_count, WINDOW)
+        s.waiting_count = kept
     return best
 
 
@@ -98,11 +102,12 @@ cdef inline int reduce_column(Elimination* s, LU* f, int j) noexcept nogil:
     cdef const Line* line
     cdef double* x = s.column
     cdef double value
-    cdef int e, i, k, count = 0
+    cdef int e, i, k, count = 0, first = f.L.count
     for e in range(s.columns.starts[j], s.columns.starts[j + 1]):
         i = s.pattern[count] = s.columns.indices[e]
         x[i], s.listed[i], count = s.columns.values[e], True, count + 1
-    for k in range(f.L.count):
+        first = min(first, s.since[i])
+    for k in range(first, f.L.count):
         line = f.L.lines + k
         value = x[line.place]
         if fabs(value) > TINY:
@@ -111,7 +116,7 @@ cdef inline int reduce_column(Elimination* s, LU* f, int j) noexcept nogil:
                 count += not s.listed[i]
                 x[i], s.listed[i] = x[i] - f.L.values[e] * value, True
             f.work += 2 * (line.end - line.start)
-    f.work += f.L.count + 10 * count
+    f.work += f.L.count - first + 10 * count
     return count
 
 
@@ -162,6 +167,7 @@ cdef inline bint factorize(Elimination* s, LU* f, int* basic, double limit) noex
     f.L.count = f.L.used = f.U.count = f.U.used = s.waiting_count = s.ready_count = 0
     for i in range(f.size):
         f.first[i], s.row_counts[i] = -1, CROWDED if is_crowded(&s.rows, i, first_slack) else 0
+        s.since[i] = f.size
     for i in range(f.size):
         if basic[i] < first_slack:
             s.waiting[s.waiting_count] = basic[i]
@@ -183,7 +189,7 @@ cdef inline bint factorize(Elimination* s, LU* f, int* basic, double limit) noex
         place = choose_pivot(s, count)
         if place < 0 or not has_room(f) or f.work > limit or counter_read(s.cancelled):
             return False
-        basic[place], pivot = j, s.column[place]
+        basic[place], pivot, s.since[place] = j, s.column[place], f.L.count
         for k in range(count):
             i = s.pattern[k]
             if i != place and fabs(s.column[i]) > TINY:

@@ -137,7 +137,7 @@ cdef class Walk:
         f.spike, f.lever = self.floats(m), self.floats(m)
         s.variables, s.rows, s.columns = n, b.rows, b.columns
         s.row_counts, s.column_counts = self.integers(m), self.integers(n)
-        s.waiting, s.ready = self.integers(m), self.integers(2 * m)
+        s.since, s.waiting, s.ready = self.integers(m), self.integers(m), self.integers(2 * m)
         s.pattern, s.listed, s.column = self.integers(m), <char*>self.integers(m), self.floats(m)
         for j in range(n):
             s.column_counts[j] = DONE

@@ -27,6 +27,9 @@ class DirectNewton(Newton):
         super().__init__(point)
         self.system, self.of_rows = system, 1 / self.D[: point.rows]
         system.factorize(self.resistance[point.moves] + _FLOOR, self.of_rows + _FLOOR)
+        residual = max(np.abs(self.primal).max(), np.abs(self.dual[point.moves]).max())
+        self.lags = point.gap < min(_REFINE_FROM, residual)
+        """Whether the factor's shifts keep the residuals from falling with the gap."""
 
     def _direction(
         self, rest: Floats, share: float, earlier: Step | None
@@ -36,7 +39,7 @@ class DirectNewton(Newton):
         top, bottom = (share * self.dual - pull)[point.moves], -self.of_rows * rest[:rows]
         dz = np.zeros(len(point.z))
         dz[point.moves], dy = self.system.solve(top, bottom)
-        if earlier and point.gap < _REFINE_FROM:  # the factor's shifts have begun to tell
+        if earlier and self.lags:
             top -= (self.resistance * dz + point.rohn.transposed @ dy)[point.moves]
             fixes = self.system.solve(top, bottom + self.of_rows * dy - point.rohn.lp.G @ dz)
             dz[point.moves] += fixes[0]
