@@ -30,7 +30,10 @@ if not get_option('boundscheck')
   compile_args += '-DCYTHON_WITHOUT_ASSERTIONS'
 endif
 # `lanes` is compiled for each number of unknowns. -O3 takes twice as long for no faster code.
-unrolled_args = cc.get_supported_arguments('-O2', '-fpeel-loops', '-fno-tree-pre')
+# Its loops are short and already on vectors: as calls of memset they would cost it a tenth more.
+unrolled_args = cc.get_supported_arguments(
+  '-O2', '-fpeel-loops', '-fno-tree-pre', '-fno-tree-vectorize', '-fno-tree-loop-distribute-patterns',
+)
 link_args = []
 if host_machine.system() == 'windows'
   link_args += '-static'  # the compiler's own libraries, which users do not have

@@ -204,3 +204,10 @@ def test_a_system_has_the_same_bits_in_any_company(m, n, bounds):
     together = maximize_tol(A, b, bounds=bounds)
     for k in range(41):
         assert_same_bits(together, maximize_tol(A[k], b[k], bounds=bounds), k)
+
+
+@pytest.mark.parametrize(("kernel", "n", "pivots"), [(lanes, 10, 15), (tableau, 20, 15)])
+def test_a_square_system_starts_near_its_last_basis(kernel, n, pivots):
+    result, proved = sift(kernel, *random_system(0, n, n, (200,)))
+    assert proved.mean() > 0.95
+    assert result.nit.mean() < pivots

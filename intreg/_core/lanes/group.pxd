@@ -40,7 +40,7 @@ from intreg._core.common.system cimport System
 cdef enum:
     MAX_UNKNOWNS = 10
     MAX_ORDER = 16  # room for a basis: a power of two
-    BLOCK = 360     # entries of the matrix that one pivot looks at, at most
+    BLOCK = 200     # entries of the matrix that one pivot looks at, at most
 
 cdef enum:  # A piece is one integer. Its low bits tell which unknowns are negative.
     SIGNS = 0x7fff
@@ -71,6 +71,8 @@ cdef struct Group:
     fvec inverse[MAX_ORDER * MAX_ORDER]  # of order n + 1, with a row for each unknown
     fvec near  # the largest of the nearer ends of b
     ivec cap_row, nit
+    fvec costs[MAX_ORDER]     # of a square system's rows: multipliers, negative at the lower end
+    mask negative[MAX_ORDER]  # the signs of its fit
     fvec* mids  # by rows, as are the radii
     fvec* rads
     fvec* lows

@@ -97,21 +97,54 @@ cdef inline int solve(Group* g, Answers answers, Py_ssize_t n) noexcept nogil:
     return failed
 
 
-cdef int solve_unrolled(Group* g, Answers answers) noexcept nogil:
-    """`solve`, compiled for each n: that is half as fast again as loops of unknown length."""
-    cdef Py_ssize_t n = g.shape.n
-    return (
-        solve(g, answers, 1) if n == 1 else
-        solve(g, answers, 2) if n == 2 else
-        solve(g, answers, 3) if n == 3 else
-        solve(g, answers, 4) if n == 4 else
-        solve(g, answers, 5) if n == 5 else
-        solve(g, answers, 6) if n == 6 else
-        solve(g, answers, 7) if n == 7 else
-        solve(g, answers, 8) if n == 8 else
-        solve(g, answers, 9) if n == 9 else
-        solve(g, answers, MAX_UNKNOWNS)
-    )
+# `solve`, compiled for each n: that is half as fast again as loops of unknown length. In one
+# function together they would share its registers, and take a tenth longer.
+
+cdef int solve_1(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 1)
+
+
+cdef int solve_2(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 2)
+
+
+cdef int solve_3(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 3)
+
+
+cdef int solve_4(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 4)
+
+
+cdef int solve_5(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 5)
+
+
+cdef int solve_6(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 6)
+
+
+cdef int solve_7(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 7)
+
+
+cdef int solve_8(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 8)
+
+
+cdef int solve_9(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 9)
+
+
+cdef int solve_10(Group* g, Answers answers) noexcept nogil:
+    return solve(g, answers, 10)
+
+
+ctypedef int (*Solver)(Group*, Answers) noexcept nogil
+
+cdef Solver[MAX_UNKNOWNS] SOLVERS = [
+    solve_1, solve_2, solve_3, solve_4, solve_5, solve_6, solve_7, solve_8, solve_9, solve_10,
+]
 
 
 @cython.final
@@ -172,7 +205,7 @@ cdef class Sieve(Queue):
         aim(g.sources.upper, self.systems.upper, g.indices)
         g.to_fetch = 0 if g.has_matrix or self.is_dry else SINGLES * g.m * g.shape.n
         g.count = count
-        cdef int failed = solve_unrolled(g, self.answers)
+        cdef int failed = SOLVERS[g.shape.n - 1](g, self.answers)
         for lane in range(count):
             g.indices[self.left] = g.indices[lane]
             self.left += failed >> lane & 1
@@ -240,6 +273,6 @@ cdef Answers solve_viewed(Py_buffer* views, bint A_endpoints, bint b_endpoints):
         g.sources.A_first[k], g.sources.A_second[k] = s.A.first, s.A.second
         g.sources.b_first[k], g.sources.b_second[k], g.indices[k] = s.b.first, s.b.second, 0
     g.count = 1
-    cdef int failed = solve_unrolled(g, answers)
+    cdef int failed = SOLVERS[s.n - 1](g, answers)
     free(memory)
     return None if failed else answers

@@ -7,7 +7,7 @@ the others go on.
 
 from libc.math cimport INFINITY
 
-from intreg._core.common.guesses cimport CACHE_LINE, LEAST_MULTIPLIER, LEAST_PIVOT, nudge
+from intreg._core.common.guesses cimport CACHE_LINE, LEAST_MULTIPLIER, LEAST_PIVOT, NUDGE, nudge
 from intreg._core.common.simd cimport prefetch
 from intreg._core.common.singles cimport (
     ALL,
@@ -24,7 +24,6 @@ from intreg._core.common.singles cimport (
     fvabs,
     fvec,
     fvmax,
-    fvmin,
     greater,
     ichoose,
     integer_at,
@@ -38,47 +37,17 @@ from intreg._core.common.singles cimport (
     pick,
     same,
 )
+from intreg._core.lanes.fit cimport fit_midpoints, guess_piece
 from intreg._core.lanes.group cimport LOWER, MAX_ORDER, PROP, ROW_SHIFT, Group, is_bound
 
 
 cdef extern from *:
     """
-    #define RIDGE 1e-4f
     #define TOLERANCE 5e-7f
     #define PROP_URGENCY 1e25f
     """
-    const float RIDGE         # above the rounding of the fit, so that it stays moderate
     const float TOLERANCE     # a violation below this, relative to z, is rounding
     const float PROP_URGENCY  # so far above 1 / LEAST_MULTIPLIER that the props leave first
-
-
-cdef inline void fit_midpoints(Group* g, Py_ssize_t n) noexcept nogil:
-    """Set z to the least-squares fit to a sample of rows. That saves a quarter of the pivots."""
-    cdef fvec gram[MAX_ORDER][MAX_ORDER]  # the lower triangle, with the right-hand side as row n
-    cdef fvec row[MAX_ORDER]
-    cdef fvec factor, far = g.near + g.near
-    cdef Py_ssize_t j, k, c, i = 0
-    for j in range(n + 1):
-        for k in range(j + 1):
-            gram[j][k] = fsplat(0)
-    while i < g.m:
-        for j in range(n):
-            row[j] = g.mids[i * n + j]
-        row[n] = fsplat(0.5) * (fvmax(g.lows[i], -far) + fvmin(g.highs[i], far))
-        for j in range(n + 1):
-            for k in range(min(j + 1, n)):
-                gram[j][k] = fvfma(row[j], row[k], gram[j][k])
-        i += g.blocks
-    for c in range(n):  # L D L^T, with L in place of the triangle
-        factor = fsplat(1) / (gram[c][c] + fsplat(RIDGE))
-        for j in range(c + 1, n + 1):
-            row[j], gram[j][c] = -gram[j][c], factor * gram[j][c]
-            for k in range(c + 1, j + 1):
-                gram[j][k] = fvfma(row[j], gram[k][c], gram[j][k])
-    for c in range(n - 1, -1, -1):
-        g.z[c] = gram[n][c]
-        for k in range(c):
-            gram[n][k] = fvfma(-g.z[c], gram[c][k], gram[n][k])
 
 
 cdef inline void start(Group* g, Py_ssize_t n, mask busy) noexcept nogil:
@@ -163,16 +132,15 @@ cdef inline ivec spell_out(const Group* g, Py_ssize_t n, ivec row, fvec* normal)
 
 
 cdef inline mask pivot(
-    Group* g, Py_ssize_t n, ivec row, fvec violation, mask busy, float least_entry
+    Group* g, Py_ssize_t n, ivec piece, const fvec* normal, fvec violation, mask busy, fvec least
 ) noexcept nogil:
-    """In the busy lanes, bring the violated piece into the basis. Return where that was done."""
-    cdef fvec normal[MAX_ORDER]
+    """In the busy lanes, bring in a piece with at least this multiplier. Return where it came."""
     cdef fvec rates[MAX_ORDER]
     cdef fvec column[MAX_ORDER]
     cdef mask leaves[MAX_ORDER]
     cdef fvec* inverse = g.inverse
     cdef fvec rate, score, length, entry, best = fsplat(0), one = fsplat(1)
-    cdef ivec piece = spell_out(g, n, row, normal), places = isplat(MAX_ORDER - 1)
+    cdef ivec places = isplat(MAX_ORDER - 1)
     cdef Py_ssize_t c, h
     forget_loads()
     for h in range(n + 1):  # rates = normal @ inverse
@@ -193,7 +161,7 @@ cdef inline mask pivot(
     rate = only(busy, one / rate)
     for h in range(n + 1):
         score = fvmax(fvfma(-length, rates[h], g.y[h]), fsplat(LEAST_MULTIPLIER))
-        g.y[h] = choose(leaves[h], fvmax(length, fsplat(least_entry)), score)
+        g.y[h] = choose(leaves[h], fvmax(length, least), score)
         g.piece[h] = ichoose(leaves[h], piece, g.piece[h])
         g.urgency[h] = choose(is_negative(g.piece[h]), fsplat(PROP_URGENCY), one / g.y[h])
         rates[h] = only(busy, rate * (only(leaves[h], one) - rates[h]))
@@ -210,23 +178,33 @@ cdef inline mask pivot(
     return busy
 
 
-cdef inline void descend(Group* g, Py_ssize_t n, mask busy) noexcept nogil:
-    """Pivot until no lane sees a violation, or for over twice as long as that usually takes."""
+cdef inline void descend(Group* g, Py_ssize_t n, mask busy, Py_ssize_t guesses) noexcept nogil:
+    """Pivot until no lane sees a violation, or for over twice as long as that usually takes.
+
+    The first pivots bring in the pieces that were guessed, and are not counted.
+    """
     cdef Py_ssize_t c, iteration, block = 0
-    cdef fvec size, violation
-    cdef ivec row, unseen = isplat(g.blocks - 1)  # blocks to find clean, less one
+    cdef fvec normal[MAX_ORDER]
+    cdef fvec size, violation, least
+    cdef ivec row, piece, unseen = isplat(g.blocks - 1)  # blocks to find clean, less one
     cdef mask violated
     for iteration in range((7 * n + 8) * min(g.blocks, 2) + 4 * g.blocks):
-        violation, size = worst_row(g, n, block, &row), fvabs(g.z[n])
-        for c in range(n):
-            size = fvmax(fvabs(g.z[c]), size)
-        violated = busy & greater(violation, fsplat(TOLERANCE) * size)
-        unseen = ichoose(violated, isplat(g.blocks - 1), unseen - isplat(1))
-        busy, block = busy & ~is_negative(unseen), block + 1 if block + 1 < g.blocks else 0
-        if not lanes_of(busy):
-            break
-        busy = busy & (pivot(g, n, row, violation, violated, nudge(n + iteration)) | ~violated)
-        g.nit = g.nit + ichoose(violated, isplat(1), isplat(0))
+        least = fsplat(nudge(n + iteration))
+        if iteration < guesses:
+            piece = guess_piece(g, n, iteration, normal, &violation)
+            violated, least = busy, fsplat(0.01) * least + fsplat(NUDGE) * fvabs(g.costs[iteration])
+        else:
+            violation, size = worst_row(g, n, block, &row), fvabs(g.z[n])
+            for c in range(n):
+                size = fvmax(fvabs(g.z[c]), size)
+            violated = busy & greater(violation, fsplat(TOLERANCE) * size)
+            unseen = ichoose(violated, isplat(g.blocks - 1), unseen - isplat(1))
+            busy, block = busy & ~is_negative(unseen), block + 1 if block + 1 < g.blocks else 0
+            if not lanes_of(busy):
+                break
+            piece = spell_out(g, n, row, normal)
+            g.nit = g.nit + ichoose(violated, isplat(1), isplat(0))
+        busy = busy & (pivot(g, n, piece, normal, violation, violated, least) | ~violated)
 
 
 cdef inline mask has_prop(const Group* g, Py_ssize_t n) noexcept nogil:
@@ -242,10 +220,10 @@ cdef inline void search(Group* g, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t j, attempt
     cdef mask busy = ALL
     g.nit, g.fetched = isplat(0), 0
-    fit_midpoints(g, n)
+    cdef Py_ssize_t guesses = fit_midpoints(g, n)
     for attempt in range(2):
         start(g, n, busy)
-        descend(g, n, busy)
+        descend(g, n, busy, 0 if attempt else guesses)
         busy = has_prop(g, n)
         if attempt or not lanes_of(busy):
             break
