@@ -14,7 +14,7 @@ cdef enum:
     MAX_AXES = 64  # NumPy's limit
 
 cdef enum:  # the fields of `Answer`, with the wider items first
-    X, MARGINS, VALUE, UPPER_BOUND, CERTIFICATE, NIT, ACTIVE, SIGNS, STATUS, VERDICT, FIELDS
+    X, VALUE, UPPER_BOUND, NIT, MARGINS, CERTIFICATE, ACTIVE, SIGNS, STATUS, VERDICT, FIELDS
 
 
 cdef class Stack:
@@ -36,7 +36,8 @@ cdef class Systems:
 cdef class Answers:
     cdef readonly tuple batch
     cdef list arrays  # by field; None for one that nobody has asked for yet
-    cdef bytearray block  # the memory of those
+    cdef object block  # the memory of the fields from `shared` on
+    cdef int shared
     cdef public Py_ssize_t swamped  # the number of answers in which rounding swamps Tol
     cdef Py_ssize_t m, n
     cdef Answer origin

@@ -21,9 +21,11 @@ from cpython.bytearray cimport PyByteArray_AsString, PyByteArray_FromStringAndSi
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memset
 
+from math import prod
+
 from numpy import dtype, empty, ndarray, zeros
 
-cdef tuple DTYPES = tuple(map(dtype, ["float64"] * 5 + ["int64", "int32"] + ["int8"] * 3))
+cdef tuple DTYPES = tuple(map(dtype, "f8 f8 f8 i8 f8 f8 i4 i1 i1 i1".split()))
 
 
 def instruction_sets():
@@ -117,25 +119,30 @@ cdef void* address(array) except? NULL:
 cdef class Answers:
     """The arrays that a maximiser of Tol fills for a batch of m x n systems.
 
-    Making ten arrays takes longer than solving a small system. So for one system all but x share
-    a block of memory, and each becomes an array when it is first read.
+    The fields that few callers keep share a block of memory, and each becomes an array when it is
+    first read. Making ten arrays takes longer than solving a small system; and the allocator reuses
+    one large block, where it would return several to the system and fault their pages in again.
     """
 
     def __cinit__(self, tuple batch, Py_ssize_t m, Py_ssize_t n):
-        cdef Py_ssize_t[FIELDS] sizes = [0, 8 * m, 8, 8, 16 * m, 8, 4 * (n + 1), n, 1, 1]
-        cdef Py_ssize_t field, size = 0
+        cdef Py_ssize_t[FIELDS] sizes = [8 * n, 8, 8, 8, 8 * m, 16 * m, 4 * (n + 1), n, 1, 1]
+        cdef Py_ssize_t field, size = 0, count = prod(batch) if batch else 1
         self.batch, self.m, self.n, self.arrays = batch, m, n, [None] * FIELDS
-        for field in range(FIELDS):
-            size += sizes[field]
-            if batch or field == X:
-                allocate = empty if MARGINS <= field <= UPPER_BOUND else zeros
-                self.arrays[field] = allocate(self.shape(field), DTYPES[field])
-                self.places[field] = <char*>address(self.arrays[field])
-        if not batch:
+        self.shared = MARGINS if batch else VALUE
+        for field in range(self.shared):
+            allocate = empty if VALUE <= field <= UPPER_BOUND else zeros
+            self.arrays[field] = allocate(self.shape(field), DTYPES[field])
+            self.places[field] = <char*>address(self.arrays[field])
+        for field in range(self.shared, FIELDS):
+            size += count * sizes[field]
+        if batch:
+            self.block = zeros(size, "uint8")
+            self.places[self.shared] = <char*>address(self.block)
+        else:
             self.block = PyByteArray_FromStringAndSize(NULL, size)
-            self.places[MARGINS] = <char*>memset(PyByteArray_AsString(self.block), 0, size)
-            for field in range(MARGINS + 1, FIELDS):
-                self.places[field] = self.places[field - 1] + sizes[field - 1]
+            self.places[self.shared] = <char*>memset(PyByteArray_AsString(self.block), 0, size)
+        for field in range(self.shared + 1, FIELDS):
+            self.places[field] = self.places[field - 1] + count * sizes[field - 1]
         self.origin = Answer(
             x=<double*>self.places[X],
             margins=<double*>self.places[MARGINS],
@@ -160,7 +167,7 @@ cdef class Answers:
 
     cdef object array(self, int field):
         if self.arrays[field] is None:
-            offset = self.places[field] - self.places[MARGINS]
+            offset = self.places[field] - self.places[self.shared]
             self.arrays[field] = ndarray(self.shape(field), DTYPES[field], self.block, offset)
         return self.arrays[field]
 
@@ -216,11 +223,12 @@ cdef class Answers:
 cdef class Queue:
     """Hands the indices below `count` to any number of threads, a chunk at a time.
 
+    They begin at `first`, which is a whole number of chunks.
     A long loop polls `counter_read(&queue.cancelled)` and gives up once it is set.
     """
 
-    def __init__(self, Py_ssize_t count, Py_ssize_t chunk=1):
-        self.count = count
+    def __init__(self, Py_ssize_t count, Py_ssize_t chunk=1, Py_ssize_t first=0):
+        self.count, self.claimed = count, first
         self.chunk = 1
         while 2 * self.chunk <= chunk:  # a power of two, so that `take` need not divide
             self.chunk *= 2

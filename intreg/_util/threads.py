@@ -12,6 +12,7 @@ from .checks import as_count, import_extra
 
 # Costs count multiply-adds, roughly. A call below _BRIEF is not worth starting a thread for.
 _BRIEF = 2e6
+_SLICE = 4 * _BRIEF
 # Long chunks keep the threads out of each other's pages; many of them keep the load even.
 _CHUNK = 1e8
 _CHUNKS_PER_THREAD = 16
@@ -50,13 +51,19 @@ class Runner:
     def run(self, kernel: Callable[[Queue], object], count: int, cost: float) -> None:
         """Call `kernel` once in each thread, to work off `count` systems of this cost each.
 
-        A long call runs in a thread even if there is one worker, so that the caller's
-        thread is free to take Ctrl-C. The threads live for one call, so a fork is safe.
+        A long system gets a thread even if there is one worker, so that the caller's thread is
+        free to take Ctrl-C. Brief ones then get a call for each slice of the batch, with Ctrl-C in
+        between. The threads live for one call, so a fork is safe.
         """
         if count * cost < _BRIEF and not self.progress:
             kernel(Queue(count, count))
             return
         threads = self.threads(count)
+        if threads == 1 and cost < _BRIEF and not self.progress:
+            size = 1 << int(_SLICE / cost).bit_length() - 1
+            for first in range(0, count, size):
+                kernel(Queue(min(first + size, count), size, first))
+            return
         queue = Queue(count, int(min(_CHUNK / cost, count / threads / _CHUNKS_PER_THREAD)))
         ends: SimpleQueue[BaseException | None] = SimpleQueue()
         workers: list[_Worker] = []

@@ -328,3 +328,15 @@ def test_ctrl_c_while_a_thread_starts_leaves_none_behind(monkeypatch, started):
     with pytest.raises(KeyboardInterrupt):
         Runner(2).run(lambda queue: [time.sleep(1e-3) for _ in queue.indices()], 10**4, 1e9)
     assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize("count", [1, 1023, 1024, 1025, 5000])
+@pytest.mark.parametrize("cost", [3e3, 1e6])
+def test_one_worker_takes_brief_systems_in_the_callers_thread(count, cost):
+    seen = []
+
+    def kernel(queue):
+        seen.extend((index, threading.get_ident()) for index in queue.indices())
+
+    Runner(1).run(kernel, count, cost)
+    assert seen == [(index, threading.get_ident()) for index in range(count)]
