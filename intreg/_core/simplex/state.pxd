@@ -197,13 +197,13 @@ cdef inline double random(LP* lp) noexcept nogil:
 
 cdef inline Py_ssize_t pool_size(const System* s) noexcept nogil:
     """About sqrt(m n) rows of a tall system leave few others violated (Clarkson)."""
-    cdef Py_ssize_t rows = max(4 * s.n + 64, <Py_ssize_t>(0.5 * sqrt(<double>s.m * s.n)))
+    cdef Py_ssize_t rows = max(4 * s.n + 64, <Py_ssize_t>(0.2 * sqrt(<double>s.m * s.n)))
     return s.p + (s.m if 2 * s.m <= 3 * rows else rows)
 
 
 cdef inline Py_ssize_t shortlist_size(const System* s, Py_ssize_t slots) noexcept nogil:
-    """Room for four times the m n / slots rows that a pool leaves violated, if that is few."""
-    cdef Py_ssize_t capacity = 4 * s.m * (s.n + 1) // slots
+    """Room for most of the m n / slots rows that a pool leaves violated, if that is few."""
+    cdef Py_ssize_t capacity = 3 * s.m * (s.n + 1) // (4 * slots)
     return capacity if 2 * capacity < s.m and capacity > 2 * slots else 0
 
 
