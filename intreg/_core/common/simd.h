@@ -142,6 +142,13 @@ SIMD void store_up_to(double *p, vec v, ptrdiff_t count) {
 #endif
 }
 
+/* In each lane k, p[places[k]]. */
+SIMD vec gather(const double *p, const int *places) {
+    vec v = {0};
+    for (int k = 0; k < LANES; k++) v[k] = p[places[k]];
+    return v;
+}
+
 /* `sketch`: two vecs in single precision, which fit one register. */
 typedef float sketch __attribute__((vector_size(8 * LANES)));
 typedef float half_sketch __attribute__((vector_size(4 * LANES)));

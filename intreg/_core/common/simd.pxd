@@ -8,6 +8,7 @@ cdef extern from "simd.h" nogil:
 
     vec splat(double a)
     vec load(const double* p)
+    vec gather(const double* p, const int* places)
     vec load_part(const double* p, Py_ssize_t count)
     void store(double* p, vec v)
     vec load_up_to(const double* p, Py_ssize_t count)

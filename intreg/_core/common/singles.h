@@ -133,6 +133,13 @@ SIMD float fsum(fvec a) { /* of the lanes */
 #endif
 }
 
+/* out[k] = v[k][lane] for four vectors, in one store, which a wide load need not wait long for. */
+SIMD void copy_lane(const fvec *v, ptrdiff_t lane, float *out) {
+    const float *p = (const float *)v + lane;
+    typedef float four __attribute__((vector_size(16), aligned(4)));
+    *(four *)out = (four){p[0], p[SINGLES], p[2 * SINGLES], p[3 * SINGLES]};
+}
+
 /* `fsum` of four vectors, in less time. */
 SIMD void four_sums(const fvec *v, float *out) {
 #if LANES == 4

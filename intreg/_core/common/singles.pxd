@@ -21,6 +21,7 @@ cdef extern from "singles.h" nogil:
     void fstore(float* p, fvec v)
     Py_ssize_t whole_vectors(Py_ssize_t count)
     fvec greatest(fvec a)
+    void copy_lane(const fvec* v, Py_ssize_t lane, float* out)
     float fsum(fvec a)
     void four_sums(const fvec* v, float* out)
     fvec fpower_below(fvec a)

@@ -11,6 +11,7 @@ from intreg._core.common.singles cimport (
     SINGLES,
     bits_of,
     choose,
+    copy_lane,
     fload,
     from_bits,
     fsplat,
@@ -33,7 +34,7 @@ from intreg._core.common.singles cimport (
 )
 from intreg._core.common.system cimport System
 from intreg._core.tableau.mirrors cimport follow_pivot, list_columns, rate_mirrors, reflect
-from intreg._core.tableau.table cimport TOGETHER, Grid, Table, row_at, spare_column
+from intreg._core.tableau.table cimport TOGETHER, Grid, Table, spare_column
 
 
 cdef extern from *:
@@ -67,10 +68,13 @@ cdef inline mask is_at(Py_ssize_t place, Py_ssize_t block) noexcept nogil:
 
 cdef inline void take_row(const Grid* grid, Py_ssize_t row, float* rates) noexcept nogil:
     """Move a row into `rates`, and leave zeros."""
-    cdef float* entries = row_at(grid, row)
-    cdef Py_ssize_t c
-    for c in range(grid.width):
-        rates[c], entries[c * SINGLES] = entries[c * SINGLES], 0
+    cdef fvec* entries = grid.entries + <size_t>row // SINGLES * grid.pitch
+    cdef Py_ssize_t c, k, lane = row & SINGLES - 1
+    cdef mask others = ~is_at(lane, 0)
+    for c in range(0, grid.pitch, 4):
+        copy_lane(entries + c, lane, rates + c)
+        for k in range(4):
+            entries[c + k] = only(others, entries[c + k])
 
 
 cdef inline void solve_row(

@@ -21,7 +21,7 @@ from intreg._core.common.singles cimport (
     fvmax,
     whole_vectors,
 )
-from intreg._core.common.system cimport Answer, System
+from intreg._core.common.system cimport Answer, System, b_entry, weight
 from intreg._core.tableau.pivots cimport best_place, solve_row, tagged, take_row
 from intreg._core.tableau.table cimport (
     TOGETHER,
@@ -29,6 +29,7 @@ from intreg._core.tableau.table cimport (
     Grid,
     Table,
     aligned,
+    fill_block,
     grid_of,
     kind_of,
     row_at,
@@ -102,22 +103,34 @@ cdef inline void save_pivot(
     q.is_open[row] = 0
 
 
-cdef inline void apply_pivots(Square* q, Grid grid, bint downward) noexcept nogil:
-    cdef fvec factors[TOGETHER]
-    cdef const float* rates[TOGETHER]
-    cdef fvec* entries
-    cdef fvec entry
-    cdef Py_ssize_t step, block, c, k
-    for step in range(grid.blocks):
-        block = grid.blocks - 1 - step if downward else step
-        entries = grid.entries + block * grid.pitch
+cdef inline void apply_to_blocks(
+    const Square* q, Grid grid, Py_ssize_t first, Py_ssize_t count
+) noexcept nogil:
+    """The pivots that were saved up, in one or two blocks, which share the loads of the rates."""
+    cdef fvec factors[2][TOGETHER]
+    cdef fvec sums[2]
+    cdef fvec* entries = grid.entries + first * grid.pitch
+    cdef const float* rates = q.rates
+    cdef Py_ssize_t block, c, k, across = q.across
+    for block in range(count):
         for k in range(TOGETHER):
-            factors[k], rates[k] = q.factors[block * TOGETHER + k], q.rates + k * q.across
-        for c in range(grid.width):
-            entry = entries[c]
-            for k in range(TOGETHER):
-                entry = fvfma(factors[k], fsplat(rates[k][c]), entry)
-            entries[c] = entry
+            factors[block][k] = q.factors[(first + block) * TOGETHER + k]
+    for c in range(grid.width):
+        for block in range(count):
+            sums[block] = entries[block * grid.pitch + c]
+        for k in range(TOGETHER):
+            for block in range(count):
+                sums[block] = fvfma(factors[block][k], fsplat(rates[k * across + c]), sums[block])
+        for block in range(count):
+            entries[block * grid.pitch + c] = sums[block]
+
+
+cdef inline void apply_pivots(const Square* q, Grid grid, bint downward) noexcept nogil:
+    cdef Py_ssize_t k, pairs = grid.blocks // 2
+    for k in range(pairs):
+        apply_to_blocks(q, grid, 2 * (pairs - 1 - k if downward else k), 2)
+    if grid.blocks % 2:
+        apply_to_blocks(q, grid, 2 * pairs, 1)
 
 
 cdef inline bint eliminate(Square* q, const Grid* grid, Py_ssize_t n, float least) noexcept nogil:
@@ -137,35 +150,36 @@ cdef inline bint eliminate(Square* q, const Grid* grid, Py_ssize_t n, float leas
     return True
 
 
-cdef inline void copy_midpoints(Square* q, const Table* t, Py_ssize_t n) noexcept nogil:
-    """The equations mid b - mid A @ z = 0, from the first tableau, with all rows open."""
+cdef inline void load_midpoints(Square* q, Table* t, const System* s) noexcept nogil:
+    """The equations mid b - mid A @ z = 0, by way of the upper halves, with all rows open."""
     cdef Grid* grid = &q.midpoints
-    cdef const fvec* source
-    cdef Py_ssize_t block, i, j
-    memset(grid.entries, 0, grid.blocks * grid.pitch * sizeof(fvec))
+    cdef const fvec* upper
+    cdef fvec* entries
+    cdef Py_ssize_t block, i, j, n = s.n
     for block in range(grid.blocks):
-        source = t.grid.entries + block * t.grid.pitch
+        fill_block(t, s, block)
+        upper, entries = t.grid.entries + block * t.grid.pitch, grid.entries + block * grid.pitch
         for j in range(n):
-            grid.entries[block * grid.pitch + j] = fvfma(
-                fsplat(0.5), t.widths[j * grid.blocks + block], source[j]
-            )
+            entries[j] = fvfma(fsplat(0.5), t.widths[j * grid.blocks + block], upper[j])
+        for j in range(n, grid.pitch):
+            entries[j] = fsplat(0)
     for i in range(grid.blocks * SINGLES):
         q.is_open[i] = i < n
     for i in range(n):
-        row_at(grid, i)[n * SINGLES] = 0.5 * (value_at(&t.grid, i) - value_at(&t.grid, n + i))
+        row_at(grid, i)[n * SINGLES] = weight(s, i) * b_entry(s, i).mid / t.size
 
 
-cdef inline double guess_signs(Square* q, Table* t, Py_ssize_t n) noexcept nogil:
+cdef inline double guess_signs(Square* q, Table* t, const System* s) noexcept nogil:
     """Solve for the midpoints, give the columns the signs of that point, and set `costs`.
 
     Return the radii's term there, over the size of b: inf if the matrix is near to singular.
     """
     cdef const Grid* grid = &q.midpoints
     cdef float* slopes = q.is_open  # of the radii's term, or else of |z|; by the unknowns' rows
-    cdef Py_ssize_t block, j
+    cdef Py_ssize_t block, j, n = s.n
     cdef double spread = 0, z
     cdef fvec entry, cost
-    copy_midpoints(q, t, n)
+    load_midpoints(q, t, s)
     if not eliminate(q, grid, n, max(1e-4, 0.05 * t.radius)):
         return INFINITY
     for j in range(n):

@@ -39,6 +39,7 @@ cdef enum:  # A variable is named KINDS * index + kind, where the index is of a 
 
 cdef enum:
     TOGETHER = 4  # columns of a block that are updated together, and pivots that are saved up
+    STRETCH = 4   # larger units count more in an edge: a tenth fewer pivots, unless A is tall
 
 cdef enum:  # the columns that hold s, a half, an unknown
     OTHERS, TIGHT, RESTING, LISTINGS
@@ -60,7 +61,8 @@ cdef struct Listing:
 
 cdef struct Table:
     Grid grid
-    double* units   # by unknown: see columns.pxd
+    double stretch  # of the units, beyond those of columns.pxd
+    double* units   # by unknown
     double* radii
     double radius   # their mean
     fvec* scratch   # two vectors for each unknown, and at least one for each block
@@ -153,8 +155,9 @@ cdef inline bint measure_system(Table* t, const System* s) noexcept nogil:
     t.cap_row, t.size, t.top = cap_row, size, min(cap, HIGHEST_START * size)
     if not (cap >= 0 and 0 < size < INFINITY and measure_columns(s, t.units, t.radii)):
         return False
-    t.radius = 0
+    t.radius, t.stretch = 0, STRETCH if 4 * s.m <= 5 * s.n else 1
     for i in range(s.n):
+        t.units[i], t.radii[i] = t.stretch * t.units[i], t.stretch * t.radii[i]
         t.radius += t.radii[i] / s.n
     return True
 

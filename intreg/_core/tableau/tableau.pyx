@@ -177,8 +177,7 @@ cdef class Sieve(Queue):
         if not (t.radius or is_small(s)):  # one inversion solves it
             return False
         name_columns(t, s)
-        fill_table(t, s)
-        cdef double spread = guess_signs(q, t, s.n)
+        cdef double spread = guess_signs(q, t, s)
         if spread < LEAST_SPREAD and not is_small(s):
             write_guess(q, t, s, answer)
             self.has_guess = True

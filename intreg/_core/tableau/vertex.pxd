@@ -18,6 +18,7 @@ from intreg._core.common.simd cimport (
     LANES,
     MAX_LANES,
     axpy,
+    gather,
     lane_max,
     lane_sum,
     lane_sums,
@@ -32,7 +33,7 @@ from intreg._core.common.simd cimport (
     vmax,
 )
 from intreg._core.common.singles cimport SINGLES
-from intreg._core.common.system cimport Ball, Ends, System, as_ball, b_ends, weight
+from intreg._core.common.system cimport Ends, System, b_ends, weight
 from intreg._core.tableau.table cimport (
     BELOW_HIGH,
     DOWN,
@@ -132,16 +133,18 @@ cdef inline void spell_basis(
     cdef const double* second
     cdef double side, w, height = row_cap(s, t.cap_row) if v.capped else 0
     cdef bint shifted = False
-    cdef Ball a
+    cdef vec mid, rad, half = splat(0.5)
     cdef Ends b
     cdef RowSums taken = RowSums(0, 0, 0)
     memset(v.matrix, 0, pitch * pitch * sizeof(double))
     memset(v.inverse, 0, pitch * pitch * sizeof(double))
     for c in range(pitch):
-        v.limits[c] = v.z[c] = v.goal[c] = 0
+        v.limits[c] = v.z[c] = v.goal[c] = signs[c] = units[c] = 0
+    for c in range(last, pitch):
+        v.unknowns[c] = 0
     for c in range(v.order):
         signs[c] = 1 - 2 * (kind_of(t.basic[v.rows[c]]) == DOWN)
-        units[c] = t.units[v.unknowns[c]] if c < last else 1
+        units[c] = t.units[v.unknowns[c]] if c < last else 0
         v.z[c] = rest(s, v.unknowns[c]) / units[c] if c < last else t.top
         v.z[c] += signs[c] * t.size * value_at(&t.grid, v.rows[c])
         v.goal[c] = c == last
@@ -154,9 +157,14 @@ cdef inline void spell_basis(
             taken = row_sums(s, i, x)
         v.limits[h] = w * ((b.hi if side > 0 else -b.lo) - (side * taken.mid + taken.rad)) - height
         first, second = s.A.first + i * s.n, s.A.second + i * s.A.stride
-        for c in range(last):
-            a = as_ball(first[v.unknowns[c]], second[v.unknowns[c]], s.A.endpoints)
-            normal[c] = (side * a.mid + signs[c] * a.rad) * (w * units[c])
+        c = 0
+        while c < last:
+            mid, rad = gather(first, v.unknowns + c), gather(second, v.unknowns + c)
+            if s.A.endpoints:
+                mid, rad = half * rad + half * mid, half * rad - half * mid
+            mid = splat(side) * mid + load(signs + c) * rad
+            store(normal + c, mid * (splat(w) * load(units + c)))
+            c += LANES
         if not v.capped:
             normal[last] = 1
     for c in range(v.order):
@@ -187,15 +195,14 @@ cdef inline void combine(
     const Vertex* v, const double* rows, const double* x, double* out
 ) noexcept nogil:
     """out = x @ rows"""
-    cdef vec even, odd
-    cdef Py_ssize_t h, c = 0, pitch = v.pitch
+    cdef vec sums[4]
+    cdef Py_ssize_t h, k, c = 0, pitch = v.pitch
     while c < pitch:
-        even, odd, h = splat(0), splat(0), 0
-        while h < pitch:
-            even = vfma(splat(x[h]), load(rows + h * pitch + c), even)
-            odd = vfma(splat(x[h + 1]), load(rows + (h + 1) * pitch + c), odd)
-            h += 2
-        store(out + c, even + odd)
+        sums[0] = sums[1] = sums[2] = sums[3] = splat(0)
+        for h in range(0, pitch, 4):
+            for k in range(4):
+                sums[k] = vfma(splat(x[h + k]), load(rows + (h + k) * pitch + c), sums[k])
+        store(out + c, (sums[0] + sums[1]) + (sums[2] + sums[3]))
         c += LANES
 
 
@@ -291,22 +298,22 @@ cdef inline double refine(Vertex* v, bint left) noexcept nogil:
 
 cdef inline void price_unknowns(Vertex* v, const Table* t, const System* s) noexcept nogil:
     """Set `slopes` and `spreads`."""
-    cdef Py_ssize_t h, i, j = 0
-    cdef vec mid, rad, slope, spread, half = splat(0.5)
-    cdef double share
-    while j < s.n:
-        slope = spread = splat(0)
-        for h in range(v.order):
-            i = index_of(t.nonbasic[v.columns[h]])
+    cdef Py_ssize_t h, i, j
+    cdef vec mid, rad, share, signed_share, half = splat(0.5)
+    memset(v.slopes, 0, padded(s.n) * sizeof(double))
+    memset(v.spreads, 0, padded(s.n) * sizeof(double))
+    for h in range(v.order):
+        i, j = index_of(t.nonbasic[v.columns[h]]), 0
+        share = splat(v.y[h] * weight(s, i))
+        signed_share = share * splat(side_of(t.nonbasic[v.columns[h]]))
+        while j < s.n:
             mid = load_up_to(s.A.first + i * s.n + j, s.n - j)
-            rad, share = load_up_to(s.A.second + i * s.A.stride + j, s.n - j), v.y[h] * weight(s, i)
+            rad = load_up_to(s.A.second + i * s.A.stride + j, s.n - j)
             if s.A.endpoints:
                 mid, rad = half * rad + half * mid, half * rad - half * mid
-            slope = vfma(splat(share * side_of(t.nonbasic[v.columns[h]])), mid, slope)
-            spread = vfma(splat(share), rad, spread)
-        store(v.slopes + j, slope)
-        store(v.spreads + j, spread)
-        j += LANES
+            store(v.slopes + j, vfma(signed_share, mid, load(v.slopes + j)))
+            store(v.spreads + j, vfma(share, rad, load(v.spreads + j)))
+            j += LANES
 
 
 cdef inline bint is_optimal(
@@ -318,12 +325,13 @@ cdef inline bint is_optimal(
     cdef bint sure = True
     for h in range(v.pitch):
         v.y[h] = v.inverse[(v.order - 1) * v.pitch + h]
-    cdef double error = refine(v, True), noise = (v.order + 8) * DBL_EPSILON * magnitude(v, v.y)
+    cdef double error = refine(v, True), top = 2 * t.stretch  # no scaled entry is above it
+    cdef double noise = 0.5 * top * (v.order + 8) * DBL_EPSILON * magnitude(v, v.y)
     error = 2 * v.reach * (error + noise)
     for h in range(v.order):
         sure &= v.y[h] > error
     price_unknowns(v, t, s)
-    error = 2 * v.order * error + noise  # no scaled entry is above 2
+    error = top * v.order * error + noise
     for j in range(s.n):
         up = v.slopes[j] + (v.spreads[j] if x[j] >= 0 else -v.spreads[j])
         down = -v.slopes[j] + (v.spreads[j] if x[j] <= 0 else -v.spreads[j])
