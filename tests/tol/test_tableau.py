@@ -83,13 +83,16 @@ def test_a_smooth_kernel_with_tiny_radii_starts_from_its_midpoints():
     assert result.nit < 20
 
 
-@pytest.mark.parametrize("case", ["singular", "smooth", "smooth and wide", "points", "boxed"])
+@pytest.mark.parametrize(
+    "case", ["singular", "smooth", "smooth and wide", "points", "boxed", "sparse"]
+)
 def test_no_search_where_the_general_method_is_faster(case):
     plain, b = random_system(0, 64, 64)
     A, bounds = {
         "singular": (inflate(problems.shaw(64)[0], 1e-4), None),
         "smooth": (inflate(problems.phillips(64)[0], 1e-3), None),
         "smooth and wide": (inflate(problems.shaw(128)[0][::2], 1e-4), None),
+        "sparse": (plain * (plain.mid > 1.5), (0, None)),
         "points": (plain.mid, None),
         "boxed": (random_system(0, 64, 400)[0], (-1, 1)),
     }[case]
@@ -119,3 +122,14 @@ def test_ctrl_c_reaches_the_general_method_through_the_sieve():
         simplex.maximize(systems, answers, None, None, None, 10**9, extended.finisher, sieve)
 
     assert_interruptible(lambda: Runner(1).run(kernel, 1, 1e12))
+
+
+@pytest.mark.parametrize("far", [1e8, 1e15, 1e30, 1e300])
+@pytest.mark.parametrize("radius", [0, 1e-40])
+@pytest.mark.parametrize("n", [2, 7, 20, 60, 330])
+def test_no_guess_for_a_square_system_goes_to_a_far_end(n, radius, far):
+    A, b = random_system(n, n, n)
+    lo, hi = np.array(b.lo), np.array(b.hi)
+    lo[0], hi[0] = -far, far
+    result = maximize_tol(inflate(A.mid, radius), Interval(lo, hi))
+    assert result.value == pytest.approx(b.rad[1:].min(), abs=1e-11)

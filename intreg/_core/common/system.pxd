@@ -77,6 +77,21 @@ cdef inline double weight(const System* s, Py_ssize_t i) noexcept nogil:
     return s.weights[i] if s.weights else 1.0
 
 
+cdef inline bint has_narrow_rows(const System* s) noexcept nogil:
+    """Whether no row of b is wider than the farthest is from zero.
+
+    Only then may a guess make every row tight: at a far end, rounding would swamp the near ones.
+    """
+    cdef double widest = 0, farthest = 0
+    cdef Py_ssize_t i
+    cdef Ends b
+    for i in range(s.m):
+        b = b_ends(s, i)
+        widest = max(widest, weight(s, i) * (b.hi - b.lo))
+        farthest = max(farthest, weight(s, i) * max(b.lo, -b.hi))
+    return widest <= farthest
+
+
 cdef inline bint shares_matrix(const System* s, const System* other) noexcept nogil:
     """Whether two systems of a batch have their weighted matrix in the same memory."""
     return (

@@ -96,6 +96,16 @@ cdef inline Py_ssize_t fit_midpoints(Group* g, Py_ssize_t n) noexcept nogil:
     return n
 
 
+cdef inline mask has_narrow_rows(const Group* g) noexcept nogil:
+    """As in common/system.pxd."""
+    cdef fvec widest = fsplat(0), farthest = fsplat(0)
+    cdef Py_ssize_t i
+    for i in range(g.m):
+        widest = fvmax(g.highs[i] - g.lows[i], widest)
+        farthest = fvmax(fvmax(g.lows[i], -g.highs[i]), farthest)
+    return ~greater(widest, farthest)
+
+
 cdef inline ivec guess_piece(
     const Group* g, Py_ssize_t n, Py_ssize_t i, fvec* normal, fvec* violation
 ) noexcept nogil:

@@ -37,7 +37,7 @@ from intreg._core.common.singles cimport (
     pick,
     same,
 )
-from intreg._core.lanes.fit cimport fit_midpoints, guess_piece
+from intreg._core.lanes.fit cimport fit_midpoints, guess_piece, has_narrow_rows
 from intreg._core.lanes.group cimport LOWER, MAX_ORDER, PROP, ROW_SHIFT, Group, is_bound
 
 
@@ -187,12 +187,13 @@ cdef inline void descend(Group* g, Py_ssize_t n, mask busy, Py_ssize_t guesses) 
     cdef fvec normal[MAX_ORDER]
     cdef fvec size, violation, least
     cdef ivec row, piece, unseen = isplat(g.blocks - 1)  # blocks to find clean, less one
-    cdef mask violated
+    cdef mask violated, is_narrow = has_narrow_rows(g) if guesses else NONE
     for iteration in range((7 * n + 8) * min(g.blocks, 2) + 4 * g.blocks):
         least = fsplat(nudge(n + iteration))
         if iteration < guesses:
             piece = guess_piece(g, n, iteration, normal, &violation)
-            violated, least = busy, fsplat(0.01) * least + fsplat(NUDGE) * fvabs(g.costs[iteration])
+            least = fsplat(0.01) * least + fsplat(NUDGE) * fvabs(g.costs[iteration])
+            violated = busy & is_narrow
         else:
             violation, size = worst_row(g, n, block, &row), fvabs(g.z[n])
             for c in range(n):

@@ -21,6 +21,7 @@ from intreg._core.common.system cimport (
     UNBOUNDED,
     Answer,
     System,
+    has_narrow_rows,
 )
 from intreg._core.simplex.coarse cimport hold_back_columns
 from intreg._core.simplex.edges cimport price_by_edges
@@ -102,7 +103,7 @@ cdef void begin(LP* lp, Answer* answer, const Start* start) noexcept nogil:
             return
         if lp.can_stop and (hold_back_columns(lp) or 4 * s.n >= (2 if s.lower else 5) * s.m):
             price_by_edges(lp)
-        elif SMALLEST_GUESS <= s.n == s.m and not (s.lower or s.p):
+        elif SMALLEST_GUESS <= s.n == s.m and not (s.lower or s.p) and has_narrow_rows(s):
             if start_from_midpoint_solution(lp):
                 lp.pricing = BY_KIND
             else:

@@ -10,7 +10,8 @@ cdef enum:
     SMALL = 1600        # entries; for so few, a try costs next to nothing
     LARGEST = 100_000   # entries
     LARGEST_RANK = 320  # beyond it, the rounding of single precision misleads the search
-    WIDEST = 2000
+    WIDEST = 2000       # pivots.pxd can number no more columns
+    SAMPLE = 4          # rows that tell whether a matrix is sparse
     LARGEST_TALL = 15_000  # entries; beyond, simplex/interior.pxd has the better start
 
 
@@ -31,6 +32,18 @@ cdef inline bint bounds_fit(const System* s) noexcept nogil:
     for j in range(s.n if s.lower else 0):
         rows += (0 < room(s, j, UP) < INFINITY) + (0 < room(s, j, DOWN) < INFINITY)
     return rows <= most_bound_rows(s)
+
+
+cdef inline bint has_many_ties(const System* s) noexcept nogil:
+    """Whether it is sparse, and wide or bounded: vertex.pxd needs a single best x."""
+    cdef Py_ssize_t i, j, k, filled = 0
+    if is_small(s) or not (s.lower or s.n > s.m):
+        return False
+    for k in range(SAMPLE):
+        i = k * s.m // SAMPLE
+        for j in range(s.n):
+            filled += (s.A.first[i * s.n + j] != 0) | (s.A.second[i * s.A.stride + j] != 0)
+    return 5 * filled < SAMPLE * s.n
 
 
 cdef inline double roughness(const System* s, Py_ssize_t order) noexcept nogil:

@@ -12,9 +12,10 @@ from libc.stdlib cimport free
 from intreg._core.batch cimport Answers, Queue, Systems
 from intreg._core.common.guesses cimport AT_VERTEX, REJECTED, Outcome, judge
 from intreg._core.common.margins cimport Evaluation, evaluate
-from intreg._core.common.system cimport Answer, System, weight
+from intreg._core.common.system cimport Answer, System, has_narrow_rows, weight
 from intreg._core.tableau.fitness cimport (
     bounds_fit,
+    has_many_ties,
     is_singular_by_smoothness,
     is_small,
     is_smooth,
@@ -149,7 +150,8 @@ cdef class Sieve(Queue):
         cdef Answer answer = self.answers.at(index)
         cdef Table* t = &self.table
         self.has_guess = False
-        if not (self.begin_square(&s, &answer) if self.is_square else self.begin(&s)):
+        cdef bint may_guess = self.is_square and has_narrow_rows(&s)
+        if not (self.begin_square(&s, &answer) if may_guess else self.begin(&s)):
             return False
         if not search(t, &s, self.max_iter, self.flag()):
             return False
@@ -162,7 +164,7 @@ cdef class Sieve(Queue):
     cdef bint begin(self, const System* s) noexcept nogil:
         """Fill the tableau, and return whether to search it."""
         cdef Table* t = &self.table
-        if is_smooth(s) or not (bounds_fit(s) and measure_system(t, s)):
+        if is_smooth(s) or has_many_ties(s) or not (bounds_fit(s) and measure_system(t, s)):
             return False
         name_columns(t, s)
         fill_table(t, s)
