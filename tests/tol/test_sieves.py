@@ -211,3 +211,15 @@ def test_a_square_system_starts_near_its_last_basis(kernel, n, pivots):
     result, proved = sift(kernel, *random_system(0, n, n, (200,)))
     assert proved.mean() > 0.95
     assert result.nit.mean() < pivots
+
+
+@KERNELS
+@pytest.mark.parametrize("tiny", [1e-20, 1e-44, 1e-100, 1e-290])
+def test_rows_that_single_precision_takes_for_zero_are_right_or_left(kernel, tiny):
+    rng, bounds = np.random.default_rng(0), (np.zeros(4), np.full(4, np.inf))
+    A, weights = random_system(0, 12, 4, (600,))[0], 10 ** rng.uniform(-1, 1, 12)
+    below, above = np.where(rng.random((2, 600, 12)) < 0.3, tiny, rng.uniform(1, 3, (600, 12)))
+    b = Interval(-below, above)
+    result, proved = sift(kernel, A, b, weights, bounds)
+    general = maximize_tol(A, b, weights=weights, bounds=bounds, start=np.zeros(4))
+    assert (result.upper_bound >= general.value * (1 - 1e-12))[proved].all()

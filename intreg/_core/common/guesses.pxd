@@ -29,6 +29,7 @@ cdef extern from *:
     #define LEAST_MULTIPLIER 1e-15f
     #define LARGEST_DEFECT 0.25
     #define LARGEST_INVERSE 1e6
+    #define GENEROUSLY 1.01
     """
     const float HIGHEST_START     # of t, over the nearer ends of b: a higher one would drown them
     const float LEAST_PIVOT       # a smaller one is mostly rounding
@@ -36,6 +37,7 @@ cdef extern from *:
     const float LEAST_MULTIPLIER  # keeps every ratio finite
     const double LARGEST_DEFECT   # of E, as the sum of the magnitudes in a column
     const double LARGEST_INVERSE  # likewise of X: beyond it, single precision tells nothing
+    const double GENEROUSLY       # times the residual: else it could cancel a t that is all error
 
 cdef enum:
     CACHE_LINE = 8   # doubles

@@ -7,7 +7,7 @@ half differ in its sign.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
-from intreg._core.common.guesses cimport LARGEST_DEFECT, LARGEST_INVERSE, REFINEMENTS
+from intreg._core.common.guesses cimport GENEROUSLY, LARGEST_DEFECT, LARGEST_INVERSE, REFINEMENTS
 from intreg._core.common.simd cimport (
     LANES,
     MAX_LANES,
@@ -273,7 +273,7 @@ cdef inline void prove(
     measure_inverse(p, n)
     for h in range(n + 1):
         p.y[h] = p.inverse[n * (n + 1) + h]
-    height, error = refine(p, n, False), refine(p, n, True)
+    height, error = splat(GENEROUSLY) * refine(p, n, False), refine(p, n, True)
     height = where(indicator(is_negative(basis.unproved), first), far, height + p.z[n])
     for h in range(n + 1):
         mass = mass + vabs(p.y[h])

@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
 from intreg._core.batch cimport Answers, Queue, Systems
-from intreg._core.common.guesses cimport AT_VERTEX, REJECTED, Outcome, judge
+from intreg._core.common.guesses cimport AT_VERTEX, GENEROUSLY, REJECTED, Outcome, judge
 from intreg._core.common.margins cimport Evaluation, evaluate
 from intreg._core.common.system cimport Answer, System, has_narrow_rows, weight
 from intreg._core.tableau.fitness cimport (
@@ -92,7 +92,7 @@ cdef bint deliver(Vertex* v, const Table* t, const System* s, Answer* answer) no
         return False
     cdef double residual = refine(v, False)
     if not v.capped and is_optimal(v, t, s, answer.x, answer.signs):
-        height = v.z[v.order - 1] + residual
+        height = v.z[v.order - 1] + GENEROUSLY * residual
     for h in range(v.order - (not v.capped)):
         j = v.unknowns[h]
         answer.x[j] = v.z[h] * t.units[j] + 0.0
