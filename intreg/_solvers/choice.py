@@ -3,7 +3,7 @@
 from .._interval.sparse import DENSE_LIMIT
 from .._problem.system import Problem
 from .._util.operators import SMALL_OPERATOR
-from .density import is_band, is_mostly_zeros, nonzeros
+from .density import has_full_radii, is_band, is_mostly_zeros, nonzeros
 
 # Even for a matrix of mostly zeros, the simplex method is the fastest:
 _SMALL_WORK = 4e6  # up to this min(m, n)² n, as the other methods have a fixed cost near 3 ms,
@@ -11,6 +11,7 @@ _SMALL_ENTRIES = 100_000  # and, if it is wide, this many entries;
 _FEW_NONZEROS = 800  # with bounds, which save it pivots, for as many entries and these non-zeros;
 _TALL, _FEW_COLUMNS = 25, 250  # from this many rows for each of up to this many columns;
 _SQUARE = 1.2  # and with as few columns, up to this m / n, unless it is a band.
+_LONG_BAND = 100  # columns, from which it can stall on a tall band without radii on its zeros
 
 
 def fastest_method(problem: Problem, wants_vertex: bool = False) -> str:
@@ -25,9 +26,11 @@ def fastest_method(problem: Problem, wants_vertex: bool = False) -> str:
         return "simplex"
     if is_small and problem.bounds and nonzeros(problem) <= _FEW_NONZEROS:
         return "simplex"
-    if (m >= _TALL * n and n <= _FEW_COLUMNS) or (wants_vertex and not problem.sparse):
+    if wants_vertex and not problem.sparse:
         return "simplex"
-    if n <= m <= _SQUARE * n and n <= _FEW_COLUMNS:
+    if m >= _TALL * n and n <= _FEW_COLUMNS:
+        is_sparse = n >= _LONG_BAND and not has_full_radii(problem) and is_band(problem)
+    elif n <= m <= _SQUARE * n and n <= _FEW_COLUMNS:
         is_sparse = is_mostly_zeros(problem) and is_band(problem)
     else:
         is_sparse = is_mostly_zeros(problem) or (not is_small and is_band(problem))

@@ -34,6 +34,14 @@ def is_band(problem: Problem) -> bool:
     return bool(spans.sum() < _BAND * problem.n * len(spans)) and not problem.constraints
 
 
+def has_full_radii(problem: Problem) -> bool:
+    """Whether the zeros of A have radii too, as `inflate` gives them, going by its first row."""
+    if problem.sparse:
+        return bool(problem.sparse._right.any())
+    first, second, endpoints = problem.A
+    return bool((second.flat[: problem.n] != (first.flat[: problem.n] if endpoints else 0)).all())
+
+
 def nonzeros(problem: Problem) -> int:
     """Of the constraints and the first A of a batch. Radii that all rows share do not count."""
     count = np.count_nonzero(problem.constraints.matrix) if problem.constraints else 0

@@ -298,6 +298,15 @@ def test_auto_knows_a_band(n, width, method):
         assert fastest_method(read_problem(given, np.ones(n), keep_sparse=True)) == method
 
 
+def test_auto_spares_the_simplex_method_a_tall_band_without_radii_on_its_zeros():
+    m, n = 6000, 200
+    A = 1.0 * (np.abs(np.arange(m)[:, None] * n // m - np.arange(n)) < 3)
+    for given in (A, sparse.csr_array(A)):
+        for mode, method in [("stored", "interior-point"), ("absolute", "simplex")]:
+            problem = read_problem(inflate(given, 1e-3, mode), np.ones(m), keep_sparse=True)
+            assert fastest_method(problem) == method
+
+
 def test_auto_leaves_a_small_system_with_bounds_to_the_simplex_method():
     A, b = sparse_system(6, 100, 900)
     for bounds, method in [(None, "interior-point"), ((0, None), "simplex")]:
