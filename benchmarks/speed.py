@@ -251,6 +251,12 @@ def extra_memory(A: Interval, b: Interval) -> float:
     return (peak - output + workspace) / (2 * A.mid.nbytes + 2 * b.mid.nbytes + output)
 
 
+def in_turns(*systems: tuple[Interval, Interval]) -> list[float]:
+    """The least time for each, from turns that share the machine's slow and fast spells."""
+    turns = [[run_intreg(*system, 0.03).seconds for system in systems] for _ in range(5)]
+    return list(np.min(turns, axis=0))
+
+
 def growth(options: Options) -> Rows:
     steps = [
         ("batch of 20×5", 10_000, lambda seed, size: family(seed, 20, 5, (size,))),
@@ -261,10 +267,7 @@ def growth(options: Options) -> Rows:
     for name, size, make in steps:
         if not is_chosen(label := f"{name}: {size:,} to {10 * size:,}", options):
             continue
-        small, large = (
-            np.mean([run_intreg(*make(seed, k * size)).seconds for seed in range(5)])
-            for k in (1, 10)
-        )
+        small, large = np.mean([in_turns(make(k, size), make(k, 10 * size)) for k in range(5)], 0)
         yield [
             label,
             duration(small),
