@@ -44,6 +44,7 @@ BATCHES = [
     (32, 40, 500, True),
 ]
 SINGLES = [(50, 50), (200, 200), (50, 200), (1000, 50), (20_000, 10)]
+SEEDS = range(100, 105)  # the kernels were tuned on others
 PEERS = {"DAQP": daqp_runs, "HiGHS": highs_runs, "Gurobi": gurobi_runs}
 # A peer's run counts if its error is within this. It is lenient: intreg's tests hold it to 1e-13.
 EQUAL_ACCURACY = 1e-8
@@ -112,7 +113,7 @@ def batches(options: Options) -> Rows:
         label, trials = f"{m}×{n}" + ", x ≥ 0" * nonnegative, []
         if not is_chosen(label, options):
             continue
-        for seed in range(5):
+        for seed in SEEDS:
             A, b = family(seed, m, n, (count,), nonnegative)
             seconds, x = run_intreg(A, b, bounds=(0, None) if nonnegative else None)
             for k in range(8):
@@ -122,10 +123,10 @@ def batches(options: Options) -> Rows:
 
 
 def singles(options: Options) -> Rows:
-    """Means over 3 systems."""
+    """Means over 5 systems."""
     for m, n in SINGLES:
         if is_chosen(label := f"{m}×{n}", options):
-            systems = (family(seed, m, n) for seed in range(3))
+            systems = (family(seed, m, n) for seed in SEEDS)
             yield comparison(label, [trial(*s, run_intreg(*s), options, 0.1) for s in systems])
 
 
