@@ -1,7 +1,7 @@
 """What can be read off a vertex: its gaps, its prices, and how far a move may go."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 
 from intreg._core.common.margins cimport rounding
 from intreg._core.common.real cimport (
@@ -24,7 +24,6 @@ from intreg._core.common.simd cimport (
     load,
     padded,
     splat,
-    store,
     tagged,
     vabs,
     vec,
@@ -55,7 +54,6 @@ from intreg._core.simplex.state cimport (
     multipliers,
     pair,
     pool_row,
-    unpair,
 )
 
 

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from intreg._core.common.system cimport A_entry, System, weight
-from intreg._core.tableau.table cimport DOWN, UP, Table, most_bound_rows, room
+from intreg._core.tableau.table cimport DOWN, UP, most_bound_rows, room
 
 
 cdef enum:
