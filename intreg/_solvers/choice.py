@@ -11,7 +11,6 @@ _SMALL_ENTRIES = 100_000  # and, if it is wide, this many entries;
 _FEW_NONZEROS = 800  # with bounds, which save it pivots, for as many entries and these non-zeros;
 _TALL, _FEW_COLUMNS = 25, 250  # from this many rows for each of up to this many columns;
 _SQUARE = 1.2  # and with as few columns, up to this m / n, unless it is a band.
-_LONG_BAND = 100  # columns, from which it can stall on a tall band without radii on its zeros
 
 
 def fastest_method(problem: Problem, wants_vertex: bool = False) -> str:
@@ -29,7 +28,7 @@ def fastest_method(problem: Problem, wants_vertex: bool = False) -> str:
     if wants_vertex and not problem.sparse:
         return "simplex"
     if m >= _TALL * n and n <= _FEW_COLUMNS:
-        is_sparse = n >= _LONG_BAND and not has_full_radii(problem) and is_band(problem)
+        is_sparse = not has_full_radii(problem) and is_band(problem)  # the simplex can stall there
     elif n <= m <= _SQUARE * n and n <= _FEW_COLUMNS:
         is_sparse = is_mostly_zeros(problem) and is_band(problem)
     else:

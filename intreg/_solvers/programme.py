@@ -27,13 +27,13 @@ from .handover import feasible_point, hand_over
 from .idle import without_idle
 from .lp.terms import Terms, read_terms
 from .offsets import centre
+from .result import ANSWER_FIELDS
 
 if TYPE_CHECKING:
     from .lp.bracket import Bracket
     from .lp.rohn import Rohn
 
 _RTOL = 1e-12  # the gap that still counts as success, relative to max(w (|b| + |A| |x|))
-_FIELDS = ("x", "margins", "value", "upper_bound", "certificate", "nit", "status", "verdict")
 _BYTES_PER_ENTRY = 600  # at the peak of a solve by HiGHS
 
 
@@ -82,9 +82,9 @@ class ProgrammeSolver(TolSolver):
             for index in queue.indices():
                 at = np.unravel_index(index, problem.batch)
                 with suppress(CancelledError):
-                    system = problem.single(index) if problem.batch else problem
-                    answer = self._answer(without_zeros(system), queue)
-                    for field in _FIELDS:
+                    system = without_zeros(problem.single(index)) if problem.batch else problem
+                    answer = self._answer(system, queue)
+                    for field in ANSWER_FIELDS:
                         getattr(answers, field)[at] = getattr(answer, field)
 
         runner.run(work, problem.count, cost=math.inf)  # so it hands out one system at a time

@@ -15,6 +15,10 @@ from .._util.summary import Summarized, numbers, vector, words
 from ..stored import record
 
 _VERDICTS = np.array(list(Verdict), dtype=object)
+ANSWER_FIELDS = (
+    *("x", "margins", "value", "upper_bound", "certificate"),
+    *("active", "signs", "nit", "status", "verdict"),
+)
 _STATUSES = np.array(list(Status), dtype=object)
 _MESSAGES = np.array([MESSAGES[status] for status in Status], dtype=object)
 _MEANINGS = {

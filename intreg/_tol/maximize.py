@@ -19,7 +19,7 @@ from .._problem.system import BoundsLike, ConstraintsLike, Problem
 from .._solvers import SOLVERS, TolSolver
 from .._solvers.base import Start
 from .._solvers.choice import fastest_method
-from .._solvers.result import TolResult, collect
+from .._solvers.result import ANSWER_FIELDS, TolResult, collect
 from .._util.checks import as_finite, broadcast_shape, check_choice
 from .._util.memory import require_memory
 from .._util.threads import Runner
@@ -28,10 +28,6 @@ from .least_norm import move_to_least_norm
 from .shortcut import solve_at_once
 
 METHODS = ("auto", *SOLVERS)
-_FIELDS = (
-    *("x", "margins", "value", "upper_bound", "certificate"),
-    *("active", "signs", "nit", "status", "verdict"),
-)
 _Filled = tuple[list[NDArray[Any]], int]
 
 
@@ -208,7 +204,7 @@ def _answer_in_blocks(
     answers = _allocate(problem)
     for block, (arrays, swamped) in map_blocks(prepare, problem, runner, executor):
         answers.swamped += swamped
-        for field, array in zip(_FIELDS, arrays, strict=True):
+        for field, array in zip(ANSWER_FIELDS, arrays, strict=True):
             getattr(answers, field)[block] = array
     return answers
 
@@ -216,7 +212,7 @@ def _answer_in_blocks(
 def _arrays(*arguments: Any) -> _Filled:
     """`_answer` in a form that pickles."""
     answers = _answer(*arguments)
-    return [getattr(answers, field) for field in _FIELDS], answers.swamped
+    return [getattr(answers, field) for field in ANSWER_FIELDS], answers.swamped
 
 
 def report_failure(problem: Problem, result: TolResult) -> None:

@@ -35,8 +35,7 @@ SIMD ivec single_numbers(void) {
 }
 
 /* fvmax and fvmin return b where either is NaN. `choose` is m ? yes : no,
- * and `only` is m ? a : 0. Bit k of `lanes_of` is lane k. `widened` reads LANES floats.
- * `every` takes 0 or -1 for all the lanes. */
+ * and `only` is m ? a : 0. Bit k of `lanes_of` is lane k. `widened` reads LANES floats. */
 #if LANES == 8
 typedef __mmask16 mask;
 SIMD fvec fvmax(fvec a, fvec b) { return _mm512_max_ps(a, b); }
@@ -47,11 +46,9 @@ SIMD mask is_negative(ivec a) { return _mm512_movepi32_mask((__m512i)a); }
 SIMD fvec choose(mask m, fvec yes, fvec no) { return _mm512_mask_blend_ps(m, no, yes); }
 SIMD fvec only(mask m, fvec a) { return _mm512_maskz_mov_ps(m, a); }
 SIMD int lanes_of(mask m) { return m; }
-SIMD mask every(int flag) { return (mask)flag; }
 SIMD vec widened(const float *p) { return _mm512_cvtps_pd(_mm256_loadu_ps(p)); }
 #else
 typedef ivec mask;
-SIMD mask every(int flag) { return isplat(flag); }
 SIMD fvec only(mask m, fvec a) { return (fvec)(m & (ivec)a); }
 #if LANES == 4
 /* Where GCC knows how a mask came about, it turns each `only` into a blend, which is slower. */

@@ -29,7 +29,6 @@ cdef extern from "singles.h" nogil:
     fvec fvfma(fvec a, fvec b, fvec c)
     fvec fvmax(fvec a, fvec b)
     fvec fvmin(fvec a, fvec b)
-    mask every(int flag)
     mask greater(fvec a, fvec b)
     mask same(ivec a, ivec b)
     mask is_negative(ivec a)

@@ -149,7 +149,7 @@ cdef inline bint invert_basis(LP* lp, Py_ssize_t rank, double least_pivot) noexc
 
 
 cdef inline bint invert_at_once(LP* lp, Py_ssize_t halves, Py_ssize_t unknowns) noexcept nogil:
-    """`build_basis` in a third of the time, if the basis is large, whole and well-conditioned."""
+    """`build_basis` by panels, if the basis is large, whole and well-conditioned."""
     cdef Py_ssize_t c
     if EXTENDED or not 2 * PANEL <= halves == unknowns:
         return False
